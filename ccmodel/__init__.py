@@ -1,0 +1,28 @@
+"""SimPy building blocks, and the call-centre and queueing models built from them."""
+
+from importlib import import_module
+from typing import Any
+
+# Names are imported on first use, so that `ccmodel --help` does not wait for SciPy.
+_HOMES = {
+    "Agents": "ccmodel.kit",
+    "CallCentre": "ccmodel.centre",
+    "Distribution": "ccmodel.distributions",
+    "InputError": "ccmodel.errors",
+    "compare": "ccmodel.centre",
+    "example": "ccmodel.files",
+    "fit": "ccmodel.fitting",
+    "load": "ccmodel.files",
+    "save": "ccmodel.files",
+    "schedule": "ccmodel.planning",
+    "simulate": "ccmodel.centre",
+    "staff": "ccmodel.planning",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ccmodel' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,10 @@
+"""Where the example scenarios and published figures are."""
+
+from pathlib import Path
+
+
+def data_path(*parts: str) -> Path:
+    """A file under `data/`, which is inside the package when installed and beside it otherwise."""
+    package = Path(__file__).parent
+    installed = package / "data"
+    return (installed if installed.is_dir() else package.parent / "data").joinpath(*parts)

@@ -1,0 +1,5 @@
+"""The one exception for input that a user can correct."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the field and the cause, where there are such."""

@@ -1,0 +1,1 @@
+"""Plots, one module a subject. Each function takes and returns matplotlib axes."""
