@@ -1,0 +1,153 @@
+"""From groups of replications to means and their errors. Every estimator ends here."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+from itertools import repeat
+from typing import Any, Protocol
+
+import numpy as np
+
+from variance.checks import Array, listed
+from variance.designs.strata import Strata
+from variance.groups import Groups
+from variance.results.spread import Moments, Root
+from variance.results.strata import StrataSummary
+from variance.results.summary import Summary
+
+_WORRYING_SKEWNESS = 0.5
+# What a perfect control leaves of the crude spread is rounding error, not sampling error.
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """A correction to the groups of one stratum, and what it cost.
+
+    `apply(groups, values)` gives corrected values. Fitting took `lost_freedom` degrees of freedom,
+    and their sample variance must be multiplied by `inflation`. `beta` is (controls, outputs).
+    """
+
+    apply: Callable[[Array, Array], Array] = lambda groups, values: values
+    lost_freedom: Any = 0.0
+    inflation: float = 1.0
+    beta: Array | None = None
+
+
+@dataclass
+class Corrected:
+    """A correction's work: an adjustment for each stratum, in order, and remarks on them.
+
+    `names` gives each named control's row of beta. A `textbook` interval is exactly Student's.
+    """
+
+    adjustments: Iterator[Adjustment]
+    names: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    textbook: bool = False
+
+
+class Correction(Protocol):
+    """Lowers the variance of the groups' values without moving their mean."""
+
+    @property
+    def pilot(self) -> int | None:
+        """The pilot runs that it needs: 0 for none, or None for a usual number."""
+
+    @property
+    def outputs(self) -> Collection[str]:
+        """The model's outputs that it uses."""
+
+    def unbiased_for(self, strata: Strata) -> "tuple[Correction, str]":
+        """Itself, or its nearest unbiased neighbour under these strata and the reason why."""
+
+    def correct(self, groups: Groups) -> Corrected:
+        """Fit the correction to these groups."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The estimates, what each stratum gave, and remarks on both."""
+
+    summary: Summary
+    strata: StrataSummary
+    coefficients: dict[str, dict[str, Array]]
+    notes: list[str]
+    warnings: list[str]
+
+
+def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analysis:
+    """Estimate every output. Crude Monte Carlo with `spent` runs is the yardstick."""
+    layout, count = groups.layout, groups.strata.count
+    uncorrected = Corrected(repeat(Adjustment(), count), textbook=count == groups.size == 1)
+    corrected = correction.correct(groups) if correction else uncorrected
+    raw_is_kept = correction is not None or groups.size > 1
+    scalars = {name: layout.columns[name].start for name, s in layout.shapes.items() if not s}
+    root, crude = Root(layout.width), Root(layout.width)
+    means, raw_means, deviations, betas = [], [], [], []
+    squares, cubes = np.zeros(layout.width), np.zeros(layout.width)
+
+    for members, adjustment in zip(groups.production, corrected.adjustments, strict=True):
+        values, raw = Moments(layout.width), Moments(layout.width)
+        for block in groups.blocks(members):
+            rows = groups.raw(block)
+            values.add(adjustment.apply(block, groups.averaged(rows)))
+            if raw_is_kept:
+                raw.add(rows)
+        raw, n = (raw if raw_is_kept else values), values.count
+        per_square = adjustment.inflation / (n - 1)
+        variance = values.root.squares * per_square
+        root.add(values.root.loose() * np.sqrt(per_square / n) / count)
+        crude.add(raw.root.loose() / np.sqrt(count * raw.count * spent))
+        squares += (variance / n / count**2) ** 2 / np.maximum(n - 1 - adjustment.lost_freedom, 1)
+        cubes += values.cubes / (n * count) ** 3
+        means.append(values.mean)
+        raw_means.append(raw.mean)
+        deviations.append(np.sqrt(variance * groups.size))
+        if adjustment.beta is not None:
+            betas.append(adjustment.beta[:, list(scalars.values())][list(corrected.names.values())])
+
+    crude.add((raw_means - _average(raw_means)) / np.sqrt(count * spent))
+    varies = root.squares > _ROUNDING**2 * crude.squares
+    errors = root.matrix() * varies
+    crude.add(errors / np.sqrt(spent))
+    variance = np.where(varies, root.squares, 1)
+    skewness = cubes * varies / variance**1.5
+    # Satterthwaite's degrees of freedom. The second term widens the interval by as much as
+    # Edgeworth's expansion says that skewness costs, since variance reduction often leaves some.
+    scarcity = squares / variance**2 + (0 if corrected.textbook else skewness**2)
+    freedom = 1 / np.clip(np.where(varies, scarcity, 0), 1 / (groups.count - 1), 1)
+    is_crude = count == 1 and not raw_is_kept and spent == groups.count - groups.pilot
+    summary = Summary(
+        layout, _average(means), freedom, errors, errors if is_crude else crude.matrix()
+    )
+
+    strata = StrataSummary(
+        groups.strata.bounds,
+        np.array([len(members) * groups.size for members in groups.production]),
+        *({n: layout.pick(np.array(a), n) for n in layout.shapes} for a in (means, deviations)),
+    )
+    coefficients = {
+        output: {control: np.array(betas)[:, j, i] for j, control in enumerate(corrected.names)}
+        for i, output in enumerate(scalars if corrected.names else ())
+    }
+    notes = corrected.notes + _hazards(scalars, skewness, crude.squares)
+    return Analysis(summary, strata, coefficients, notes, corrected.warnings)
+
+
+def _average(rows: list[Array]) -> Array:
+    # Measured from the first row, the average of equal numbers is exactly that number.
+    return rows[0] + np.mean(rows - rows[0], axis=0)
+
+
+def _hazards(scalars: dict[str, int], skewness: Array, crude_variance: Array) -> list[str]:
+    skewed = [name for name, at in scalars.items() if abs(skewness[at]) > _WORRYING_SKEWNESS]
+    constant = [name for name, at in scalars.items() if crude_variance[at] == 0]
+    notes = []
+    if skewed:
+        notes.append(
+            f"A few runs decide {listed(skewed)}, so use more before trusting the interval."
+        )
+    if constant:
+        notes.append(f"No run varied in {listed(constant)}, so the interval misses any rare event.")
+    return notes

@@ -1,0 +1,1 @@
+"""Corrections: control variates, alone or within strata."""

@@ -1,0 +1,111 @@
+"""Least squares from sums of products, for several training sets and outputs at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from variance.checks import Array
+
+_PENALTIES = np.array([0, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1, 3, 10])
+# Counting each coefficient as 1.4 stops cross-validation from fitting noise (Kim and Gu, 2004).
+_COST_OF_A_COEFFICIENT = 1.4
+_CONSTANT = 1e-9  # a control's spread, relative to its size
+_COLLINEAR = 1e-10  # an eigenvalue of the controls' correlations
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Weighted sums of controls c and outputs y. The first axis is the fold or the training set."""
+
+    rows: Array
+    weight: Array
+    c: Array
+    y: Array
+    cc: Array
+    cy: Array
+    yy: Array
+
+    @classmethod
+    def by_fold(cls, c: Array, y: Array, folds: Array, count: int, weight: float) -> "Sums":
+        """The sums over the rows in each of `count` folds."""
+        parts = [(c[folds == fold], y[folds == fold]) for fold in range(count)]
+        rows = np.bincount(folds, minlength=count).astype(float)
+        return cls(
+            rows,
+            weight * rows,
+            weight * np.array([a.sum(axis=0) for a, _ in parts]),
+            weight * np.array([b.sum(axis=0) for _, b in parts]),
+            weight * np.array([a.T @ a for a, _ in parts]),
+            weight * np.array([a.T @ b for a, b in parts]),
+            weight * np.array([np.einsum("ij,ij->j", b, b) for _, b in parts]),
+        )
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    def over(self, training: Array) -> "Sums":
+        """The sums over training sets, each a 0/1 row with an entry for each fold."""
+        return Sums(*(np.tensordot(training, sums, 1) for sums in vars(self).values()))
+
+    def centred(self) -> "Sums":
+        """The sums about their own means, which uses up one row."""
+        weight = np.where(self.weight > 0, self.weight, 1)[:, None]
+        c, y = self.c / weight, self.y / weight
+        return Sums(
+            np.maximum(self.rows - 1, 0),
+            self.weight,
+            np.zeros_like(c),
+            np.zeros_like(y),
+            self.cc - c[:, :, None] * self.c[:, None, :],
+            self.cy - c[:, :, None] * self.y[:, None, :],
+            self.yy - y * self.y,
+        )
+
+
+def _principal_axes(sums: Sums, scale: Array, subset: Sequence[int]) -> tuple[Array, Array]:
+    """The variances and the directions of standardised controls. Useless ones have variance 0."""
+    cc = sums.cc[:, subset][:, :, subset]
+    squares = np.einsum("fii->fi", cc)
+    varies = squares > sums.weight[:, None] * (_CONSTANT * scale[subset]) ** 2
+    shrink = varies / np.sqrt(np.where(varies, squares, 1))
+    variances, axes = np.linalg.eigh(cc * shrink[:, :, None] * shrink[:, None, :])
+    return np.where(variances > _COLLINEAR, variances, 0), axes * shrink[:, :, None]
+
+
+def inverse(sums: Sums, scale: Array) -> tuple[Array, int]:
+    """The first set's inverse of c'c, without constant or collinear controls, and its rank."""
+    variances, axes = (part[0] for part in _principal_axes(sums, scale, list(range(len(scale)))))
+    useful = variances > 0
+    return (axes[:, useful] / variances[useful]) @ axes[:, useful].T, int(useful.sum())
+
+
+def penalised(sums: Sums, scale: Array, subsets: Sequence[Sequence[int]]) -> tuple[Array, Array]:
+    """Ridge coefficients (sets, controls, outputs), and the degrees of freedom that they use.
+
+    For each set and output, generalised cross-validation picks a subset of the controls and a
+    penalty, or no controls at all.
+    """
+    rows = np.maximum(sums.rows, 1)[:, None]
+    best = np.maximum(sums.yy, 0) / rows**2
+    beta, used = np.zeros_like(sums.cy), np.zeros_like(best)
+    for subset in subsets:
+        variances, axes = _principal_axes(sums, scale, subset)
+        along = axes.transpose(0, 2, 1) @ sums.cy[:, subset]
+        spread = variances[:, None, :]
+        gain = (spread > 0) / np.where(spread > 0, spread + _PENALTIES[:, None], 1)
+        freedom = (gain * spread).sum(axis=2)
+        left = sums.yy[:, None, :] - (gain * (2 - gain * spread)) @ along**2
+        spare = (rows - _COST_OF_A_COEFFICIENT * freedom)[:, :, None]
+        scores = np.where(spare >= 1, np.maximum(left, 0) / np.maximum(spare, 1) ** 2, np.inf)
+        choice = scores.argmin(axis=1)
+        better = scores.min(axis=1) < best
+        chosen = np.take_along_axis(gain, choice[:, :, None], axis=1).transpose(0, 2, 1)
+        candidate = np.zeros_like(beta)
+        candidate[:, subset] = axes @ (chosen * along)
+        beta = np.where(better[:, None, :], candidate, beta)
+        used = np.where(better, np.take_along_axis(freedom, choice, axis=1), used)
+        best = np.minimum(best, scores.min(axis=1))
+    return beta, used

@@ -1,0 +1,1 @@
+"""Designs: which uniforms each replication gets."""

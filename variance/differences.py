@@ -1,0 +1,170 @@
+"""Models made of several models that run on the same random numbers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from variance.checks import listed, positive
+from variance.models import (
+    Model,
+    batch_form,
+    check_model,
+    fingerprint,
+    name_of,
+    named_outputs,
+)
+from variance.streams import Batch, Streams
+
+Outputs = dict[str, Any]
+
+
+class Together:
+    """Runs each of `models` from the start of the streams, and combines their outputs.
+
+    A model with a prefix draws from streams of its own. There is a batch form if all have one.
+    """
+
+    def __init__(self, models: Sequence[Model], prefixes: Sequence[str] | None = None) -> None:
+        self.models = [check_model(model) for model in models]
+        self._parts = list(zip(self.models, prefixes or [""] * len(models), strict=True))
+        self.target = getattr(self.models[0], "target", None)
+
+    def _combine(self, outputs: list[Outputs]) -> Outputs:
+        raise NotImplementedError
+
+    def __call__(self, streams: Streams) -> Outputs:
+        return self._combine(
+            [_kept(model(streams.restarted(prefix))) for model, prefix in self._parts]
+        )
+
+    @property
+    def batch(self) -> Callable[[Batch], Outputs] | None:
+        """The batch form, or None."""
+        return self._batch if all(map(batch_form, self.models)) else None
+
+    def _batch(self, batch: Batch) -> Outputs:
+        parts: list[tuple[Any, str]] = self._parts
+        return self._combine([_kept(model.batch(batch.renamed(p))) for model, p in parts])
+
+    @property
+    def fingerprint(self) -> str:
+        """Text that tells this model from others."""
+        return f"{name_of(self)}: {'; '.join(map(fingerprint, self.models))}"
+
+
+class Difference(Together):
+    """A model whose outputs are those of `after` minus those of `before`.
+
+    With `common`, both run on the same random numbers; otherwise on independent ones. With
+    `sides`, each output x also appears as "before.x" and "after.x", to report or use as a control.
+    """
+
+    def __init__(
+        self, before: Model, after: Model, *, common: bool = True, sides: bool = False
+    ) -> None:
+        super().__init__([before, after], ["", "" if common else "after/"])
+        self.before, self.after, self.common = before, after, common
+        self._measured = all(hasattr(model, "measures") for model in self.models)
+        # A measure such as a ratio must be worked out on each side before subtracting.
+        self._sides = sides or self._measured
+        options = "" if common else ", common=False"
+        self.__name__ = f"Difference({name_of(before)}, {name_of(after)}{options})"
+
+    def _combine(self, outputs: list[Outputs]) -> Outputs:
+        before, after = outputs
+        combined = _subtract(before, after)
+        if self._sides:
+            for side, values in (("before", before), ("after", after)):
+                combined |= {_qualified(side, name): value for name, value in values.items()}
+        return combined
+
+    def measures(self, means: Mapping[str, Any]) -> Outputs:
+        """The differences in the two models' own measures, and each side's."""
+        if not self._measured:
+            return {}
+        models: list[Any] = self.models
+        before, after = (
+            model.measures(_Side(means, side))
+            for model, side in zip(models, ("before", "after"), strict=True)
+        )
+        return self._combine([before, after])
+
+
+class Sensitivity(Together):
+    """A model whose outputs are finite-difference derivatives, on common random numbers.
+
+    `family(x)` must return the model with its parameter set to x. The difference is taken over
+    `at` ± `step`, or from `at` to `at` + `step` if not `central`. If `at` is a sequence, each
+    output gains a last axis with one derivative for each parameter.
+    """
+
+    def __init__(
+        self, family: Callable[[Any], Model], *, at: Any, step: Any, central: bool = True
+    ) -> None:
+        point = np.asarray(at, float)
+        if point.ndim > 1 or not point.size or not np.isfinite(point).all():
+            raise ValueError(f"at must be a number or a sequence of numbers, not {at!r}")
+        if np.shape(step) not in ((), point.shape):
+            raise ValueError(f"step must be one number, or one for each parameter, not {step!r}")
+        steps = np.array([positive("step", s) for s in np.broadcast_to(step, point.size).tolist()])
+        moves = np.diag(steps)
+        points = [*(point + moves), *(point - moves if central else [point + 0 * steps])]
+        super().__init__([family(p if point.ndim else p.item()) for p in points])
+        self._widths = 2 * steps if central else steps
+        self._vector = point.ndim == 1
+        options = f"at={point.tolist()}, step={np.asarray(step).tolist()}, central={central}"
+        self.__name__ = f"Sensitivity({name_of(family)}, {options})"
+
+    def _combine(self, outputs: list[Outputs]) -> Outputs:
+        count = len(self._widths)
+        lower = outputs[count:] if len(outputs) == 2 * count else outputs[count:] * count
+        changes = [_subtract(*pair) for pair in zip(lower, outputs[:count], strict=True)]
+        slopes = {
+            name: np.stack([change[name] for change in changes], axis=-1) / self._widths
+            for name in changes[0]
+        }
+        return slopes if self._vector else {name: s[..., 0] for name, s in slopes.items()}
+
+
+class _Side(Mapping[str, Any]):
+    """One side's means, under the names that its model gave them."""
+
+    def __init__(self, means: Mapping[str, Any], side: str) -> None:
+        self._means, self._prefix = means, side + "."
+
+    def __getitem__(self, name: str) -> Any:
+        return self._means[self._prefix + name]
+
+    def __iter__(self) -> Any:
+        return (n.removeprefix(self._prefix) for n in self._means if n.startswith(self._prefix))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+def _kept(returned: Any) -> Outputs:
+    # Copies, because the next model may fill the same arrays.
+    return {
+        name: value if type(value) is float else np.array(value)
+        for name, value in named_outputs(returned).items()
+    }
+
+
+def _qualified(side: str, name: str) -> str:
+    return f"_{side}.{name[1:]}" if name.startswith("_") else f"{side}.{name}"
+
+
+def _subtract(before: Outputs, after: Outputs) -> Outputs:
+    """The changes in the outputs that both have in the same shape."""
+    changes = {
+        name: np.subtract(after[name], value, dtype=float)
+        for name, value in before.items()
+        if name in after and np.shape(value) == np.shape(after[name]) and name[:1] != "_"
+    }
+    if not changes:
+        raise ValueError(
+            f"the two models share no output of the same name and shape: one returns "
+            f"{listed(before)} and the other {listed(after)}"
+        )
+    return changes

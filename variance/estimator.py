@@ -1,0 +1,174 @@
+"""What every estimator can do: run, run to a precision, and extend a run."""
+
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from os import PathLike
+from typing import Any, TypedDict, Unpack
+
+from variance import precision
+from variance.checks import probability, whole
+from variance.errors import warn
+from variance.execution.ledger import Ledger
+from variance.execution.progress import Progress
+from variance.execution.runner import Runner
+from variance.experiment import Experiment, Recipe
+from variance.models import Model, check_model, fingerprint, name_of
+from variance.results.record import Identity, Record
+from variance.results.results import Results
+from variance.streams.sfc64 import SFC64, UniformGenerator
+
+MOST_RUNS = 10**9
+
+
+class RunOptions(TypedDict, total=False):
+    """The options of `run`, `run_until` and `extend`. docs/long-runs.md explains them."""
+
+    level: float
+    workers: int
+    executor: Any
+    checkpoint: str | PathLike[str] | None
+    progress: bool | None
+    generator: UniformGenerator | None
+
+
+class Estimator:
+    """The base of all estimators. Each wraps a model, or another estimator to combine with it."""
+
+    _recipe: Recipe
+
+    def __init__(self, model: "Model | Estimator", **shown: Any) -> None:
+        if isinstance(model, Estimator):
+            inner = model._recipe
+            if inner.chooser is not None:
+                raise ValueError("Auto picks its own method, so it cannot be wrapped in another")
+        else:
+            inner = Recipe(check_model(model), name_of(model))
+        options = "".join(f", {k}={_shown(v)}" for k, v in shown.items() if v is not None)
+        self._recipe = replace(inner, call=f"{type(self).__name__}({inner.call}{options})")
+
+    def _change(self, **changes: Any) -> None:
+        self._recipe = replace(self._recipe, **changes)
+
+    @property
+    def model(self) -> Model:
+        """The model that is evaluated."""
+        return self._recipe.model
+
+    def __repr__(self) -> str:
+        return self._recipe.call
+
+    def run(self, n: int, seed: int | None = None, **options: Unpack[RunOptions]) -> Results:
+        """Estimate each output from `n` model evaluations, pilots included.
+
+        A design that works in groups spends the most whole groups that fit in `n`. The options
+        are `level` (0.95), `workers`, `executor`, `checkpoint`, `progress` and `generator`.
+        After Ctrl-C it returns what the finished runs give, marked as `partial`.
+        """
+        n = whole("n", n, 2, MOST_RUNS)
+        return self._conduct(n, seed, None, options, lambda results_at: results_at(n))
+
+    def run_until(
+        self,
+        *,
+        absolute: float | None = None,
+        relative: float | None = None,
+        output: str | None = None,
+        cap: int = 1_000_000,
+        start: int = 1000,
+        seed: int | None = None,
+        **options: Unpack[RunOptions],
+    ) -> Results:
+        """Run `start` times, then on until the interval's half-width is small enough.
+
+        It must be at most `absolute`, or at most `relative` times the mean, for `output` or else
+        for every output that is a number. At `cap` runs it stops, with a warning that says why.
+        """
+        goal = precision.Goal(absolute, relative, output, whole("cap", cap, 2, MOST_RUNS))
+        start = min(whole("start", start, 2), goal.cap)
+        return self._conduct(start, seed, None, options, lambda at: goal.pursue(at, start))
+
+    def extend(self, results: Results, n: int, **options: Unpack[RunOptions]) -> Results:
+        """The results of this estimator's earlier run, with `n` more evaluations added."""
+        earlier = results._record
+        total = results.n + whole("n", n, 1, MOST_RUNS)
+        options.setdefault("level", results.level)
+        return self._conduct(earlier.identity.budget, results.seed, earlier, options,
+                             lambda results_at: results_at(total))  # fmt: skip
+
+    def _conduct(
+        self,
+        budget: int,
+        seed: int | None,
+        earlier: Record | None,
+        options: RunOptions,
+        procedure: Callable[[Callable[[int], Results]], Results],
+    ) -> Results:
+        if unknown := set(options) - set(RunOptions.__annotations__):
+            known = ", ".join(RunOptions.__annotations__)
+            raise TypeError(f"unknown option {min(unknown)!r}; the options are seed, {known}")
+        level = probability("level", options.get("level", 0.95))
+        with self._ledger(budget, seed, earlier, options) as ledger:
+            experiment = Experiment(self._recipe, ledger, options.get("generator"))
+
+            def results_at(total: int) -> Results:
+                experiment.advance(total)
+                results = experiment.results(level)
+                if results is None:
+                    raise ValueError(f"{total} runs are too few for an interval from {self!r}")
+                return results
+
+            try:
+                return procedure(results_at)
+            except KeyboardInterrupt:
+                ledger.stop()
+                results = experiment.results(level)
+                if results is None:
+                    raise
+        note = f"Interrupted: these estimates are from the {results.n:,} runs that had finished."
+        warn(note)
+        return replace(results, partial=True, notes=(*results.notes, note))
+
+    @contextmanager
+    def _ledger(
+        self, budget: int, seed: int | None, earlier: Record | None, options: RunOptions
+    ) -> Iterator[Ledger]:
+        checkpoint = options.get("checkpoint")
+        saved = Ledger.saved(checkpoint)
+        if seed is None:
+            seed = saved.identity.seed if saved else secrets.randbits(48)
+        generator = repr(options.get("generator") or SFC64())
+        identity = Identity(
+            fingerprint(self.model), repr(self), whole("seed", seed, 0), generator, budget
+        )
+        runner = Runner(workers=options.get("workers", 1), executor=options.get("executor"))
+        ledger = Ledger(identity, runner, Progress(options.get("progress")), checkpoint)
+        for source, record in (("the earlier run", earlier), (checkpoint, saved)):
+            if record is not None:
+                self._verify(str(source), record, identity, options.get("generator"))
+                ledger.resume(record.table)
+        ledger.begin()
+        try:
+            yield ledger
+        finally:
+            ledger.stop()
+
+    def _verify(
+        self, source: str, record: Record, identity: Identity, generator: UniformGenerator | None
+    ) -> None:
+        difference = identity.difference(record.identity)
+        if not difference and not Experiment.reproduces(self._recipe, record, generator):
+            difference = "another model (its first replications now give other outputs)"
+        if difference:
+            raise ValueError(f"{source} comes from {difference}, so this run cannot go on from it")
+
+
+def _shown(value: Any) -> str:
+    """An option as it would be typed, with nothing that changes from one process to the next."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {_shown(item)}" for key, item in value.items()) + "}"
+    if callable(value):
+        return name_of(value)
+    text = repr(value.tolist() if hasattr(value, "tolist") else value)
+    return f"{type(value).__name__}()" if " at 0x" in text else text

@@ -1,0 +1,1 @@
+"""Execution: where replications run, and how finished ones are kept."""

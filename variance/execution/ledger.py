@@ -1,0 +1,100 @@
+"""The finished replications of one run, kept in order and saved as they come."""
+
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from variance.checks import Array
+from variance.errors import warn
+from variance.execution.progress import Progress
+from variance.execution.runner import Runner
+from variance.models import Model, changed_shapes, fault
+from variance.results.record import Identity, Record
+from variance.results.storage import Path, load_record, save_record
+from variance.streams import Batch
+from variance.table import GrowingTable, Table
+
+_SECONDS_BETWEEN_SAVES = 1.0
+_RUNNING_PER_SAVING = 20  # so that a large checkpoint takes at most 5% of the time
+
+
+class Ledger:
+    """Has a runner evaluate rows, and keeps them in memory and in the checkpoint, if any."""
+
+    def __init__(
+        self, identity: Identity, runner: Runner, progress: Progress, checkpoint: Path | None
+    ) -> None:
+        self.identity = identity
+        self._runner, self._progress, self._checkpoint = runner, progress, checkpoint
+        self._rows = GrowingTable()
+        self._known = Table()
+        self._expected = self._saved = 0
+        self._next_save = 0.0
+
+    @staticmethod
+    def saved(checkpoint: Path | None) -> Record | None:
+        """What a checkpoint holds, if it exists."""
+        exists = checkpoint is not None and os.path.exists(checkpoint)
+        return load_record(checkpoint) if checkpoint is not None and exists else None
+
+    def resume(self, table: Table) -> None:
+        """Take these rows as they are when their turn comes, instead of evaluating them."""
+        self._known = max(self._known, table, key=len)
+
+    def begin(self) -> None:
+        """Write the checkpoint now, so that a path that cannot be written fails before the work."""
+        if self._checkpoint is not None and not os.path.exists(self._checkpoint):
+            save_record(Record(self.identity, self._known), self._checkpoint)
+        self._saved = len(self._known)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def table(self) -> Table:
+        """The rows so far."""
+        return self._rows.rows
+
+    @property
+    def record(self) -> Record:
+        """The rows so far, with the run's identity."""
+        return Record(self.identity, self.table)
+
+    def expect(self, total: int) -> None:
+        """Say how many rows there will be."""
+        self._expected = total
+
+    def fill(self, model: Model, batch: Batch, strata: Array) -> Iterator[None]:
+        """Add a row for each row of `batch`, pausing after each chunk."""
+        known = self._known[len(self) : len(self) + len(batch)]
+        if len(known):
+            self._rows.append(known, self._expected)
+        done = len(known)
+        for _, part in self._runner.chunks([(model, batch[done:])], first_row=len(self)):
+            if len(self) and (change := changed_shapes(self.table.shapes, part.shapes)):
+                raise fault(change, batch[done : done + 1], 0, len(self))
+            self._rows.append(replace(part, strata=strata[done : done + len(part)]), self._expected)
+            done += len(part)
+            self._progress.update(len(self), self._expected)
+            if time.monotonic() >= self._next_save:
+                self._save()
+            yield
+
+    def stop(self) -> None:
+        """Stop the workers and the progress bar, and save what is finished."""
+        self._runner.close()
+        self._progress.close()
+        self._save()
+
+    def _save(self) -> None:
+        if self._checkpoint is None or len(self) <= self._saved:
+            return
+        began = time.monotonic()
+        try:
+            save_record(self.record, self._checkpoint)
+            self._saved = len(self)
+        except OSError as error:
+            warn(f"The checkpoint could not be written ({error}); the last good one is kept.")
+        now = time.monotonic()
+        self._next_save = now + max(_SECONDS_BETWEEN_SAVES, _RUNNING_PER_SAVING * (now - began))

@@ -1,0 +1,261 @@
+"""One run of an estimator: its pilot, its production replications and their analysis."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from variance.analysis import Correction, analyse
+from variance.checks import Array, listed
+from variance.designs.base import Design, Uniform
+from variance.designs.strata import FEWEST_IN_STRATUM, Strata, stratum_sequence
+from variance.errors import StatisticalWarning, warn
+from variance.execution.ledger import Ledger
+from variance.execution.progress import Progress
+from variance.execution.runner import Runner
+from variance.groups import Groups
+from variance.models import Model, evaluate
+from variance.results.record import Record
+from variance.results.results import Results
+from variance.streams import Batch
+from variance.streams.sfc64 import UniformGenerator
+from variance.table import Table
+
+_FEWEST_PILOTS = 5  # in a stratum, for a usable standard deviation
+_ROWS_TO_NOTICE = 500  # after this many, a uniform that was never drawn is a mistake
+_ROWS_TO_VERIFY = 3
+
+
+class Chooser(Protocol):
+    """Looks at a survey of plain replications, and picks the method for the rest."""
+
+    def survey_size(self, budget: int) -> int:
+        """How many runs to spend on looking."""
+
+    def choose(self, survey: Groups, remaining: int) -> "tuple[Recipe, list[str]]":
+        """The method, and the reasons for it."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """An estimator, taken apart. `call` is the expression that builds it.
+
+    `needs` are uniforms that the model must draw, or the design would do nothing.
+    """
+
+    model: Model
+    call: str
+    designs: tuple[Callable[[int], Design], ...] = ()
+    strata: Strata = Strata()  # noqa: RUF009 (it is frozen)
+    correction: Correction | None = None
+    needs: tuple[Uniform, ...] = ()
+    chooser: Chooser | None = None
+
+    @property
+    def is_crude(self) -> bool:
+        """Whether this is plain Monte Carlo."""
+        return not (self.designs or self.strata.on or self.correction)
+
+
+class Experiment:
+    """Decides which uniforms each row gets, has the ledger fill the rows, and analyses them.
+
+    The plan for row i depends only on the budget first asked for and on the pilot's rows. So a
+    run that is resumed or extended only has to skip the rows that its ledger already holds.
+    """
+
+    def __init__(self, recipe: Recipe, ledger: Ledger, generator: UniformGenerator | None) -> None:
+        self._ledger, self._generator = ledger, generator
+        self._chooser = recipe.chooser
+        self._notes: list[str] = []
+        self._adopt(recipe, skipped=0)
+
+    def _adopt(self, recipe: Recipe, skipped: int) -> None:
+        if recipe.correction is not None:
+            correction, reason = recipe.correction.unbiased_for(recipe.strata)
+            recipe = replace(recipe, correction=correction)
+            if reason:
+                self._warn(reason)
+        self._recipe, self._skipped = recipe, skipped
+        budget, strata = self._ledger.identity.budget - skipped, recipe.strata.count
+        self._designs: list[Design] = []
+        self.size = 1
+        # The last design may size itself to what the others leave of the budget.
+        for build in recipe.designs:
+            self._designs.append(build(budget // (self.size * strata)))
+            self.size *= self._designs[-1].size
+        groups = budget // self.size
+        if groups < FEWEST_IN_STRATUM * strata:
+            fewest = FEWEST_IN_STRATUM * strata * self.size
+            advice = ", or use fewer strata" if strata > 1 else ""
+            raise ValueError(
+                f"n = {budget} is too few for an interval: {recipe.call} needs at least {fewest} "
+                f"runs. Raise n{advice}"
+            )
+        self._pilot = self._pilot_size(groups)
+        self._shares: Array | None = None
+
+    def _pilot_size(self, groups: int) -> int:
+        strata, correction = self._recipe.strata, self._recipe.correction
+        for_coefficients = correction is not None and correction.pilot != 0
+        if not (strata.optimal or for_coefficients):
+            return 0
+        each = groups // strata.count
+        asked = (correction and correction.pilot) or strata.pilot
+        if asked:
+            pilots = asked // (self.size * strata.count)
+            if min(pilots, each - pilots) < FEWEST_IN_STRATUM:
+                raise ValueError(
+                    f"pilot = {asked} must leave at least {FEWEST_IN_STRATUM * self.size} runs in "
+                    f"each of {strata.count} strata, both in the pilot and after it"
+                )
+            return pilots * strata.count
+        wanted = (2.0 if correction else 1.5) * math.sqrt(each)
+        pilots = min(round(max(wanted, each / 10 if for_coefficients else 0)), each // 4)
+        if pilots >= _FEWEST_PILOTS:
+            return pilots * strata.count
+        self._warn(
+            f"{each} runs a stratum are too few to spare a pilot, so allocation is proportional "
+            "and any coefficients are cross-fitted."
+        )
+        return 0
+
+    @classmethod
+    def reproduces(cls, recipe: Recipe, record: Record, generator: UniformGenerator | None) -> bool:
+        """Whether the model still gives the record's first rows. A name alone cannot tell."""
+        if not len(record.table):
+            return True
+        first = record.table[:_ROWS_TO_VERIFY]
+        with warnings.catch_warnings(action="ignore", category=StatisticalWarning):
+            trial = cls(recipe, Ledger(record.identity, Runner(), Progress(False), None), generator)
+        batch = trial._batch(np.arange(len(first)))[: len(first)]
+        again = evaluate(recipe.model, recipe.strata.confine(batch, first.strata))
+        return again.shapes == first.shapes and all(
+            np.allclose(again.outputs[name], column, rtol=1e-6, atol=1e-9)
+            for name, column in first.outputs.items()
+        )
+
+    def advance(self, total: int) -> None:
+        """Evaluate rows until there are `total`, or the most whole groups that fit in it."""
+        self._ledger.expect(total)
+        if self._chooser is not None:
+            self._choose(self._chooser)
+        strata = self._recipe.strata
+        sequence = stratum_sequence(np.ones(strata.count), self._pilot)
+        self._fill(sequence)
+        if self._shares is None:
+            self._shares = self._allocate() if strata.optimal and self._pilot else None
+        shares = np.ones(strata.count) if self._shares is None else self._shares
+        groups = (total - self._skipped) // self.size
+        self._fill(np.concatenate([sequence, stratum_sequence(shares, groups - self._pilot)]))
+        self._check_needs(self._ledger.table)
+
+    def _choose(self, chooser: Chooser) -> None:
+        budget = self._ledger.identity.budget
+        size = chooser.survey_size(budget)
+        self._fill(np.zeros(size, np.int32))
+        recipe, reasons = chooser.choose(self._groups(size, pilot=0), budget - size)
+        self._chooser = None
+        self._notes += reasons
+        # The survey is itself crude Monte Carlo, so that method carries on from it.
+        self._adopt(recipe, skipped=0 if recipe.is_crude else size)
+
+    def _fill(self, sequence: Array) -> None:
+        done, rest = divmod(len(self._ledger) - self._skipped, self.size)
+        if done >= len(sequence):
+            return
+        labels = np.repeat(sequence[done:], self.size)
+        batch = self._recipe.strata.confine(self._batch(np.arange(done, len(sequence))), labels)
+        before = 0
+        for _ in self._ledger.fill(self._recipe.model, batch[rest:], labels[rest:]):
+            # Mistakes are looked for early, not at the end of a long run.
+            if not before:
+                self._check_outputs(self._ledger.table)
+            if before < _ROWS_TO_NOTICE <= len(self._ledger):
+                self._check_needs(self._ledger.table)
+            before = len(self._ledger)
+
+    def _batch(self, groups: Array) -> Batch:
+        seed = self._ledger.identity.seed
+        batch = Batch(seed, groups + self._skipped, generator=self._generator)
+        for design in self._designs:
+            expected = len(batch) * design.size
+            batch = design.expand(batch)
+            if len(batch) != expected:
+                raise ValueError(f"{design!r} gave {len(batch)} rows where {expected} were due")
+        return batch
+
+    def _groups(self, count: int, pilot: int) -> Groups:
+        table = self._ledger.table[self._skipped : self._skipped + count * self.size]
+        return Groups(table, self.size, self._recipe.strata, pilot, self._batch)
+
+    def _allocate(self) -> Array:
+        recipe = self._recipe
+        self._check_needs(self._ledger.table)
+        pilot = self._groups(self._pilot, pilot=0)
+        deviations = analyse(pilot, recipe.correction, len(pilot.table)).strata.deviations
+        declared = getattr(recipe.model, "target", None)
+        target = recipe.strata.target or (declared if declared in deviations else None)
+        controls = recipe.correction.outputs if recipe.correction else ()
+        names = [name for name in deviations if name not in controls] or list(deviations)
+        names = [target] if target else [n for n in names if deviations[n].ndim == 1] or names
+        columns = [deviations[name].reshape(recipe.strata.count, -1) for name in names]
+        return recipe.strata.optimal_shares(np.concatenate(columns, axis=1))
+
+    def _check_outputs(self, table: Table) -> None:
+        correction, target = self._recipe.correction, self._recipe.strata.target
+        for name in correction.outputs if correction else ():
+            if name not in table.outputs:
+                raise ValueError(f"the model returns {listed(table.outputs)}, but not {name!r}")
+        if target is not None and (target not in table.outputs or target.startswith("_")):
+            raise ValueError(f"target {target!r} is not among the outputs, {listed(table.outputs)}")
+
+    def _check_needs(self, table: Table) -> None:
+        for name, position in self._recipe.needs:
+            most = int(table.draws[name].max()) if name in table.draws else 0
+            if most <= position:
+                used = sorted(stream for stream, counts in table.draws.items() if counts.any())
+                lack = f"takes at most {most} draws from it" if most else "never draws from it"
+                raise ValueError(
+                    f"the design acts on draw {position + 1} of the stream {name!r}, but in "
+                    f"{len(table):,} replications the model {lack}. It draws from {listed(used)}"
+                )
+
+    def _warn(self, message: str) -> None:
+        self._notes.append(message)
+        warn(message)
+
+    def results(self, level: float) -> Results | None:
+        """The estimates from the rows so far, or None if they are too few for an interval."""
+        record = self._ledger.record
+        count, pilot = (len(record.table) - self._skipped) // self.size, self._pilot
+        if len(record.table) < self._ledger.identity.budget - self.size and count < 2 * pilot:
+            # After an early interruption the pilot, a valid sample too, is the larger part.
+            count, pilot = min(count, pilot), 0
+        if count - pilot < FEWEST_IN_STRATUM * self._recipe.strata.count:
+            return None
+        analysis = analyse(self._groups(count, pilot), self._recipe.correction, len(record.table))
+        for warning in analysis.warnings:
+            warn(warning)
+        summary = analysis.summary
+        if measures := getattr(self._recipe.model, "measures", None):
+            summary = summary.after(summary.derive(measures))
+        results = Results(
+            record,
+            summary,
+            method=self._recipe.call,
+            level=level,
+            pilot=self._skipped + pilot * self.size,
+            strata=analysis.strata,
+            coefficients=analysis.coefficients,
+            notes=(*self._notes, *analysis.warnings, *analysis.notes),
+        )
+        if not any(counts.any() for counts in record.table.draws.values()):
+            note = (
+                "The model drew nothing from its streams; variance.adopt can route its own draws."
+            )
+            results = replace(results, notes=(*results.notes, note))
+        return results

@@ -1,0 +1,174 @@
+"""What a model is, and how one is evaluated and checked."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from variance.checks import Array
+from variance.errors import ModelError
+from variance.streams import Batch, Streams
+from variance.table import Table
+
+Model = Callable[[Streams], Any]
+"""Takes `Streams`; returns a number, or a mapping from names to numbers or fixed-shape arrays."""
+
+
+class BatchModel(Protocol):
+    """A model that can also evaluate many replications in one call."""
+
+    def __call__(self, streams: Streams, /) -> Any:
+        """The outputs of one replication."""
+
+    def batch(self, batch: Batch, /) -> Any:
+        """The same outputs, each with a leading axis of length ``len(batch)``."""
+
+
+def check_model(model: Any) -> Model:
+    """`model`, if it can be called."""
+    if not callable(model):
+        raise TypeError(f"a model must be a function of Streams, not {model!r}")
+    return model
+
+
+def name_of(model: Any) -> str:
+    """What to call a model in a report."""
+    return getattr(model, "__name__", None) or type(model).__name__
+
+
+def fingerprint(model: Any) -> str:
+    """Text that tells this model from others, as far as the model can say."""
+    return str(getattr(model, "fingerprint", None) or name_of(model))
+
+
+def batch_form(model: Any) -> Callable[[Batch], Any] | None:
+    """The model's batch form, if it has one."""
+    form = getattr(model, "batch", None)
+    return form if callable(form) else None
+
+
+def named_outputs(returned: Any) -> dict[str, Any]:
+    """What a model returned, as a dict. A bare number is named "value"."""
+    if type(returned) is dict or isinstance(returned, Mapping):
+        return dict(returned)
+    return returned._asdict() if hasattr(returned, "_asdict") else {"value": returned}
+
+
+def evaluate(model: Model, batch: Batch, first_row: int = 0) -> Table:
+    """Run `model` on each row of `batch`. Errors number the rows from `first_row`."""
+    batch = batch[:]
+    form = batch_form(model)
+    outputs = _at_once(form, batch, first_row) if form else _one_by_one(model, batch, first_row)
+    for name, column in outputs.items():
+        finite = np.isfinite(column)
+        if not finite.all():
+            row = int(np.argwhere(~finite)[0, 0])
+            value = "NaN" if np.isnan(column[row]).any() else "an infinite value"
+            raise fault(f"returned {value} for {name!r}", batch, row, first_row)
+    draws = {name: counts.astype(np.int32) for name, counts in batch.draws.items()}
+    return Table(outputs, draws, np.zeros(len(batch), np.int32))
+
+
+def fault(what: str, batch: Batch, row: int, first_row: int) -> ModelError:
+    """An error that says what the model did, and how to see it again."""
+    streams = Streams.from_batch(batch[row : row + 1], 0)
+    if batch.plain and type(batch.generator).__name__ == "SFC64":
+        replay = f"model(variance.{streams!r})"
+    else:
+        replay = f"model(error.streams), where error is this exception (seed {batch.seed})"
+    error = ModelError(
+        f"in replication {first_row + row}, the model {what}. To replay it, call {replay}"
+    )
+    error.replication, error.streams = first_row + row, streams
+    return error
+
+
+def changed_shapes(expected: Mapping[str, Any], found: Mapping[str, Any]) -> str:
+    """How one replication's outputs differ from the earlier ones'."""
+    for name in {**expected, **found}:
+        if name not in found:
+            return f"did not return {name!r}, as it had before"
+        if name not in expected:
+            return f"returned {name!r}, which it had not before"
+        if found[name] != expected[name]:
+            return f"returned {name!r} with shape {found[name]}, after {expected[name]} before"
+    return ""
+
+
+def _one_by_one(model: Model, batch: Batch, first_row: int) -> dict[str, Array]:
+    columns: dict[str, list[Any]] = {}
+    draws: dict[str, list[int]] = {}
+    expected: dict[str, tuple[int, ...]] = {}
+    for row in range(len(batch)):
+        streams = Streams.from_batch(batch, row)
+        try:
+            outputs = named_outputs(model(streams))
+        except Exception as error:
+            raise fault(f"raised {type(error).__name__}: {error}", batch, row, first_row) from error
+        shapes: dict[str, tuple[int, ...]] = {}
+        for name, value in outputs.items():
+            if type(value) is float or type(value) is int:
+                shapes[name] = ()
+            else:
+                # A copy, because the model may fill the same array again.
+                value = _numbers(name, value, batch, row, first_row).astype(float)
+                shapes[name] = value.shape
+            columns.setdefault(name, []).append(value)
+        if row == 0:
+            expected = shapes
+            _check_names(shapes, batch, first_row)
+        elif shapes != expected:
+            raise fault(changed_shapes(expected, shapes), batch, row, first_row)
+        for stream in streams._opened:
+            counts = draws.get(stream.name) or draws.setdefault(stream.name, [0] * len(batch))
+            counts[row] = max(counts[row], stream.position)
+        streams._opened.clear()  # breaks a reference cycle, so that memory is freed at once
+    batch.draws = {name: np.array(counts) for name, counts in draws.items()}
+    return {name: np.array(values, float) for name, values in columns.items()}
+
+
+def _at_once(form: Callable[[Batch], Any], batch: Batch, first_row: int) -> dict[str, Array]:
+    try:
+        outputs = named_outputs(form(batch))
+    except Exception as error:
+        row = _first_failing_row(form, batch)
+        raise fault(f"raised {type(error).__name__}: {error}", batch, row, first_row) from error
+    _check_names(outputs, batch, first_row)
+    columns = {name: _numbers(name, value, batch, 0, first_row) for name, value in outputs.items()}
+    for name, column in columns.items():
+        if column.shape[:1] != (len(batch),):
+            what = f"returned {name!r} with shape {column.shape} for a batch of {len(batch)} rows"
+            raise fault(what, batch, 0, first_row)
+    return columns
+
+
+def _first_failing_row(form: Callable[[Batch], Any], batch: Batch) -> int:
+    low, high = 0, len(batch)
+    while high - low > 1:
+        middle = (low + high) // 2
+        try:
+            form(batch[low:middle])
+            low = middle
+        except Exception:
+            high = middle
+    return low
+
+
+def _numbers(name: str, value: Any, batch: Batch, row: int, first_row: int) -> Array:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and value is not None:
+            array = array.astype(float)
+    except (TypeError, ValueError):
+        array = np.array(None)
+    if array.dtype.kind not in "biuf":
+        what = f"returned {repr(value)[:60]} for {name!r}, which is not a number or an array"
+        raise fault(what, batch, row, first_row)
+    return array
+
+
+def _check_names(outputs: Mapping[Any, Any], batch: Batch, first_row: int) -> None:
+    if not all(isinstance(name, str) for name in outputs):
+        raise fault("returned a mapping whose keys are not all text", batch, 0, first_row)
+    if all(name.startswith("_") for name in outputs):
+        raise fault("returned no output to estimate", batch, 0, first_row)

@@ -1,0 +1,171 @@
+"""The results of a run."""
+
+import csv
+import io
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from variance import text
+from variance.atomic import replacing
+from variance.checks import Array
+from variance.results import display
+from variance.results.estimate import Estimate
+from variance.results.record import Record
+from variance.results.strata import Decomposition, StrataSummary
+from variance.results.summary import Summary
+
+_COLUMNS = ("output", "mean", "std_error", "ci_low", "ci_high", "variance_reduction")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results(Mapping[str, Estimate]):
+    """Maps each output's name to its `Estimate`, and prints as a table.
+
+    `method` is the call that was run, `pilot` the number of runs that only tuned it, and `notes`
+    what a reader should know. `partial` marks a run that was interrupted, and `converged` says
+    whether `run_until` met its precision. `coefficients[output][control]` has one β a stratum.
+    """
+
+    _record: Record
+    _summary: Summary
+    method: str
+    level: float
+    pilot: int
+    strata: StrataSummary
+    coefficients: dict[str, dict[str, Array]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    partial: bool = False
+    converged: bool | None = None
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self._summary.estimate(name, self.level)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._summary.layout.shapes)
+
+    def __len__(self) -> int:
+        return len(self._summary.layout.shapes)
+
+    @property
+    def n(self) -> int:
+        """The model evaluations spent, pilots included."""
+        return len(self._record.table)
+
+    @property
+    def seed(self) -> int:
+        """The seed, which was drawn at random if none was given."""
+        return self._record.identity.seed
+
+    @property
+    def samples(self) -> dict[str, Array]:
+        """Each replication's raw outputs, in order and pilots first.
+
+        Under a design their plain average may be biased, as strata need not be sampled equally.
+        """
+        return _read_only(self._record.table.outputs)
+
+    @property
+    def draws(self) -> dict[str, Array]:
+        """How many uniforms each replication took from each stream."""
+        return _read_only(dict(sorted(self._record.table.draws.items())))
+
+    def decomposition(self, name: str = "value") -> Decomposition:
+        """The three terms of the variance per run of one of the model's outputs."""
+        if name not in self.strata.means:
+            raise KeyError(f"{name!r} is not one of the model's outputs, {list(self.strata.means)}")
+        return self.strata.decomposition(name)
+
+    def derive(self, **functions: Callable[[Mapping[str, Any]], Any]) -> "Results":
+        """These results with smooth functions of the means added, under the names given.
+
+        ``results.derive(share=lambda means: means["good"] / means["arrivals"])`` has a
+        delta-method interval that allows for the correlation between the two.
+        """
+        summary = self._summary
+        for name, function in reversed(functions.items()):
+            summary = summary.after(self._summary.derive(_named(name, function)))
+        return replace(self, _summary=summary)
+
+    def ratio(self, numerator: str, denominator: str) -> Estimate:
+        """The ratio of two means, with its delta-method interval."""
+        return self.derive(ratio=lambda means: means[numerator] / means[denominator])["ratio"]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The estimates and how they were made, in JSON's types; an infinity becomes None."""
+        facts = ("method", "n", "pilot", "seed", "level", "partial", "converged", "notes")
+        estimates = {name: estimate.to_dict() for name, estimate in self.items()}
+        return {"estimates": estimates} | {name: text.plain(getattr(self, name)) for name in facts}
+
+    def to_json(self, path: str | PathLike[str] | None = None) -> str:
+        """`to_dict` as JSON, also written to `path` if one is given."""
+        return _written(text.to_json(self.to_dict()) + "\n", path)
+
+    def to_csv(self, path: str | PathLike[str] | None = None) -> str:
+        """One row for each output or array element, also written to `path` if one is given."""
+        buffer = io.StringIO()
+        rows = ((text.spreadsheet_text(label), *values) for label, *values in self._rows())
+        csv.writer(buffer, lineterminator="\n").writerows([_COLUMNS, *rows])
+        return _written(buffer.getvalue(), path)
+
+    def to_frame(self) -> Any:
+        """The rows of `to_csv` as a pandas data frame, indexed by output."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_frame needs pandas: pip install pandas") from error
+        return pandas.DataFrame(self._rows(), columns=_COLUMNS).set_index("output")
+
+    def _rows(self) -> list[tuple[Any, ...]]:
+        return [
+            (label, one.mean, one.std_error, *one.ci, one.variance_reduction)
+            for name, estimate in self.items()
+            for label, one in display.elements(name, estimate)
+        ]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write everything to one file, which `load` reads and an estimator can `extend`."""
+        from variance.results.storage import save_results
+
+        save_results(self, path)
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> "Results":
+        """The results that `save` wrote."""
+        from variance.results.storage import load_results
+
+        return load_results(path)
+
+    def _heading(self) -> str:
+        pilot = f" ({self.pilot:,} of them pilots)" if self.pilot else ""
+        partial = "PARTIAL: " if self.partial else ""
+        return f"{partial}{self.method}: {self.n:,} runs{pilot}, seed {self.seed}"
+
+    def __repr__(self) -> str:
+        return display.as_text(self._heading(), self, self.level, self.notes)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._heading(), self, self.level, self.notes)
+
+
+def _named(name: str, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda means: {name: function(means)}
+
+
+def _read_only(columns: Mapping[str, Array]) -> dict[str, Array]:
+    views = {name: np.asarray(column).view() for name, column in columns.items()}
+    for view in views.values():
+        view.flags.writeable = False
+    return views
+
+
+def _written(content: str, path: str | PathLike[str] | None) -> str:
+    if path is not None:
+        with replacing(path) as file:
+            file.write(content.encode())
+    return content

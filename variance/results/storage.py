@@ -1,0 +1,142 @@
+"""The file format of saved results and checkpoints: a zip of one JSON header and NumPy arrays.
+
+docs/long-runs.md describes it. Files of every released version must keep opening.
+"""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import asdict
+from os import PathLike
+from typing import Any, TypeVar
+
+import numpy as np
+
+from variance.atomic import replacing
+from variance.checks import Array
+from variance.results.record import Identity, Record
+from variance.results.results import Results
+from variance.results.strata import StrataSummary
+from variance.results.summary import Layout, Summary
+from variance.table import Table
+
+FORMAT = "variance-results"
+VERSION = 1
+
+Path = str | PathLike[str]
+T = TypeVar("T")
+_FACTS = ("method", "level", "pilot", "partial", "converged")
+
+
+def save_record(record: Record, path: Path) -> None:
+    """Write a checkpoint, which is a run's record with no estimates."""
+    _write(path, _record_fields(record))
+
+
+def load_record(path: Path) -> Record:
+    """The record in a checkpoint or in saved results."""
+    return _read(path, _record_from)
+
+
+def save_results(results: Results, path: Path) -> None:
+    """Write results whole."""
+    summary = results._summary
+    estimates = {name: getattr(results, name) for name in (*_FACTS, "notes", "coefficients")}
+    estimates["summary"] = {
+        name: getattr(summary, name) for name in ("mean", "freedom", "root", "crude_root")
+    }
+    estimates["shapes"] = dict(summary.layout.shapes)
+    estimates["strata"] = vars(results.strata)
+    _write(path, _record_fields(results._record) | {"estimates": estimates})
+
+
+def load_results(path: Path) -> Results:
+    """The results that `save_results` wrote."""
+    results = _read(path, lambda fields: _results_from(fields) if "estimates" in fields else None)
+    if results is None:
+        raise ValueError(f"{path}: this is a checkpoint; pass it as one to the run that wrote it")
+    return results
+
+
+def _record_fields(record: Record) -> dict[str, Any]:
+    return {"identity": asdict(record.identity), "table": vars(record.table)}
+
+
+def _record_from(fields: dict[str, Any]) -> Record:
+    table = Table(**fields["table"])
+    if any(
+        len(column) != len(table) for column in (*table.outputs.values(), *table.draws.values())
+    ):
+        raise ValueError("its columns differ in length")
+    return Record(Identity(**fields["identity"]), table)
+
+
+def _results_from(fields: dict[str, Any]) -> Results:
+    estimates = fields["estimates"]
+    layout = Layout({name: tuple(shape) for name, shape in estimates["shapes"].items()})
+    return Results(
+        _record_from(fields),
+        Summary(layout, **estimates["summary"]),
+        strata=StrataSummary(**estimates["strata"]),
+        coefficients=estimates["coefficients"],
+        notes=tuple(estimates["notes"]),
+        **{name: estimates[name] for name in _FACTS},
+    )
+
+
+def _write(path: Path, fields: dict[str, Any]) -> None:
+    arrays: list[Array] = []
+
+    def reference(array: Array) -> dict[str, int]:
+        arrays.append(array)
+        return {"$array": len(arrays) - 1}
+
+    header = json.dumps(
+        {"format": FORMAT, "version": VERSION} | fields, default=reference, indent=1
+    )
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo("header.json"), header)
+        for number, array in enumerate(arrays):
+            with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+
+class _NewerVersionError(Exception):
+    pass
+
+
+def _read(path: Path, build: Callable[[dict[str, Any]], T]) -> T:
+    with open(path, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                return build(_fields(archive))
+        except _NewerVersionError as error:
+            raise ValueError(f"{path}: {error}") from None
+        except (zipfile.BadZipFile, zlib.error, ValueError, KeyError, TypeError, AttributeError,
+                EOFError, OSError, RuntimeError) as error:  # fmt: skip
+            message = f"{path}: the file is damaged, or does not hold results ({error})"
+            raise ValueError(message) from error
+
+
+def _fields(archive: zipfile.ZipFile) -> dict[str, Any]:
+    # The sums are checked first, so that a damaged array header never sizes an allocation.
+    if member := archive.testzip():
+        raise ValueError(f"{member} fails its checksum")
+    header = archive.read("header.json")
+    fields = json.loads(header)
+    if fields["format"] != FORMAT:
+        raise ValueError(f"its format is {fields['format']!r}")
+    if fields["version"] > VERSION:
+        raise _NewerVersionError(
+            f"its format version is {fields['version']}, and this release reads up to {VERSION}; "
+            "upgrade ccmodel to open it"
+        )
+
+    def resolve(item: dict[str, Any]) -> Any:
+        if type(item.get("$array")) is not int:
+            return item
+        with archive.open(f"{item['$array']}.npy") as member:
+            return np.lib.format.read_array(member, allow_pickle=False)
+
+    return json.loads(header, object_hook=resolve)

@@ -1,0 +1,130 @@
+"""The joint estimate of all outputs, and the delta method on it."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from variance.checks import Array, listed
+from variance.models import named_outputs
+from variance.results.estimate import Estimate, unwrapped
+
+_STEP = 0.02  # in standard errors: small enough to be linear, large enough to beat rounding
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each named output lies when all are laid end to end."""
+
+    shapes: Mapping[str, tuple[int, ...]]
+
+    @cached_property
+    def columns(self) -> dict[str, slice]:
+        """Each output's place."""
+        ends = np.cumsum([0, *map(math.prod, self.shapes.values())]).tolist()
+        return {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.shapes)}
+
+    @cached_property
+    def width(self) -> int:
+        """The number of values in all."""
+        return sum(map(math.prod, self.shapes.values()))
+
+    def pick(self, values: Array, name: str) -> Any:
+        """One output, in its own shape, from the last axis of `values`."""
+        if name not in self.shapes:
+            raise KeyError(f"there is no output {name!r}; there are {listed(self.shapes)}")
+        shape = values.shape[:-1] + self.shapes[name]
+        return unwrapped(values[..., self.columns[name]].reshape(shape).copy())
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The means, and roots of their covariance under this method and under crude Monte Carlo."""
+
+    layout: Layout
+    mean: Array
+    freedom: Array
+    root: Array
+    crude_root: Array
+
+    def estimate(self, name: str, level: float) -> Estimate:
+        """The estimate of one output."""
+        fields = (self.mean, self._errors, self._reductions, self.freedom)
+        mean, error, reduction, freedom = (self.layout.pick(field, name) for field in fields)
+        return Estimate(mean, error, reduction, freedom, level)
+
+    @cached_property
+    def _errors(self) -> Array:
+        return np.linalg.norm(self.root, axis=0)
+
+    @cached_property
+    def _reductions(self) -> Array:
+        crude = np.linalg.norm(self.crude_root, axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(crude == self._errors, 1.0, (crude / self._errors) ** 2)
+
+    def derive(self, function: Callable[[Mapping[str, Any]], Any]) -> "Summary":
+        """The summary of a smooth function of the means, linearised along each row of the roots."""
+        means = _Means(self.layout, self.mean)
+        with np.errstate(all="ignore"):
+            centre = named_outputs(function(means))
+        layout = Layout({name: np.shape(value) for name, value in centre.items()})
+
+        def flat(outputs: Mapping[str, Any]) -> Array:
+            return np.concatenate([np.zeros(0), *(np.ravel(outputs[n]) for n in layout.shapes)])
+
+        def at(point: Array) -> Array:
+            return flat(named_outputs(function(_Means(self.layout, point))))
+
+        def along(root: Array) -> Array:
+            with np.errstate(all="ignore"):
+                rises = [at(self.mean + move) - at(self.mean - move) for move in _STEP * root]
+            return np.reshape(rises, (len(root), layout.width)) / (2 * _STEP)
+
+        root = along(self.root)
+        crude = root if self.crude_root is self.root else along(self.crude_root)
+        freedom = {name: self._freedom(means.read, shape) for name, shape in layout.shapes.items()}
+        return Summary(layout, flat(centre), flat(freedom), root, crude)
+
+    def _freedom(self, inputs: set[str], shape: tuple[int, ...]) -> Array:
+        """The fewest degrees of freedom among the inputs, element by element where shapes agree."""
+        names = [name for name in inputs if self.layout.shapes[name] == shape]
+        if names:
+            return np.min([self.layout.pick(self.freedom, name) for name in names], axis=0)
+        least = [np.min(self.layout.pick(self.freedom, name), initial=np.inf) for name in inputs]
+        return np.full(shape, min(least, default=np.inf))
+
+    def after(self, first: "Summary") -> "Summary":
+        """This summary with the outputs of `first` before its own, replacing any of one name."""
+        kept = {n: s for n, s in self.layout.shapes.items() if n not in first.layout.shapes}
+        places = np.arange(self.layout.width)
+        columns = np.concatenate([places[:0], *(places[self.layout.columns[n]] for n in kept)])
+        mean, freedom, root, crude = (
+            np.concatenate([getattr(first, field), getattr(self, field)[..., columns]], axis=-1)
+            for field in ("mean", "freedom", "root", "crude_root")
+        )
+        crude = root if self.crude_root is self.root else crude
+        return Summary(Layout({**first.layout.shapes, **kept}), mean, freedom, root, crude)
+
+
+class _Means(Mapping[str, Any]):
+    """The means by name, remembering which were read."""
+
+    def __init__(self, layout: Layout, values: Array) -> None:
+        self._layout, self._values = layout, values
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> Any:
+        value = self._layout.pick(self._values, name)
+        self.read.add(name)
+        # NumPy's float divides by zero without raising.
+        return np.float64(value) if type(value) is float else value
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._layout.shapes)
+
+    def __len__(self) -> int:
+        return len(self._layout.shapes)

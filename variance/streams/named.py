@@ -1,0 +1,71 @@
+"""The streams of one replication."""
+
+from typing import Any
+
+from variance.checks import whole
+from variance.streams.batch import Batch, stream_name
+from variance.streams.sfc64 import UniformGenerator
+from variance.streams.stream import Stream
+
+
+class Streams:
+    """One replication's random numbers: ``streams["service"]`` is the stream of that name.
+
+    A uniform depends only on the seed, the name, the replication and its position in the stream.
+    """
+
+    __slots__ = ("_batch", "_by_name", "_opened", "_prefix", "_row")
+    __iter__ = None  # any name is a stream, so there is nothing to list
+
+    def __init__(
+        self, seed: int = 0, replication: int = 0, *, generator: UniformGenerator | None = None
+    ) -> None:
+        replication = whole("replication", replication, 0, 2**64 - 1)
+        self._attach(Batch(seed, [replication], generator=generator), 0, "", [])
+
+    @classmethod
+    def from_batch(cls, batch: Batch, row: int) -> "Streams":
+        """The streams of one row of a batch."""
+        streams = cls.__new__(cls)
+        streams._attach(batch, row, "", [])
+        return streams
+
+    def _attach(self, batch: Batch, row: int, prefix: str, opened: list[Stream]) -> None:
+        self._batch, self._row, self._prefix, self._opened = batch, row, prefix, opened
+        self._by_name: dict[str, Stream] = {}
+
+    def __getitem__(self, name: Any) -> Stream:
+        stream = self._by_name.get(name)
+        if stream is None:
+            if type(name) is not str:
+                return self[stream_name(name)]
+            stream = Stream(self._batch, self._row, self._prefix + name, self._opened)
+            self._by_name[name] = stream
+        return stream
+
+    @property
+    def seed(self) -> int:
+        """The seed of the run."""
+        return self._batch.seed
+
+    @property
+    def replication(self) -> int:
+        """The number of the replication whose uniforms these are, or are derived from."""
+        return int(self._batch.replications[self._row])
+
+    @property
+    def draws(self) -> dict[str, int]:
+        """How many uniforms each stream has handed out."""
+        counts: dict[str, int] = {}
+        for stream in self._opened:
+            counts[stream.name] = max(stream.position, counts.get(stream.name, 0))
+        return counts
+
+    def restarted(self, prefix: str = "") -> "Streams":
+        """The same numbers from the start, for a second model; with a `prefix`, others."""
+        again = Streams.__new__(Streams)
+        again._attach(self._batch, self._row, self._prefix + prefix, self._opened)
+        return again
+
+    def __repr__(self) -> str:
+        return f"Streams(seed={self.seed}, replication={self.replication})"

@@ -1,0 +1,255 @@
+"""A stream with the methods of `numpy.random.Generator`, drawing by inversion."""
+
+from collections.abc import Callable
+from math import exp, log, sqrt
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from variance.streams import quantiles
+from variance.streams.uniforms import UniformStream
+
+# The common draws test for these types first and then stay in plain Python, for speed.
+_PLAIN = frozenset({float, int, np.float64, np.int64})
+_normal_quantile = NormalDist().inv_cdf
+# Beyond this many values, one uniform could not pick among them evenly.
+_WIDEST_RANGE = 2**32
+
+
+class Stream(UniformStream):
+    """One source of randomness in one replication.
+
+    Each variate takes one uniform, and grows with it. A method with no such form, `shuffle` for
+    one, spends one uniform a call to seed NumPy's own algorithm.
+    """
+
+    __slots__ = ("_children", "_side")
+
+    def _draw(self, name: str, quantile: Callable[..., Any], size: Any, *parameters: Any) -> Any:
+        arrays = [np.asarray(parameter, float) for parameter in parameters]
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        u = self._take(shape if size is None else size)
+        with np.errstate(all="ignore"):
+            values = np.asarray(quantile(u, *arrays))
+        if values.shape != u.shape:
+            raise ValueError(f"{name}: size {size} does not fit parameters of shape {shape}")
+        if np.isnan(values).any():
+            shown = ", ".join(map(str, parameters))
+            raise ValueError(f"{name}({shown}): a parameter is NaN or out of range")
+        return values.item() if size is None and not shape else values
+
+    def _count(self, name: str, quantile: Callable[..., Any], size: Any, *parameters: Any) -> Any:
+        values = self._draw(name, quantile, size, *parameters)
+        return values.astype(np.int64) if isinstance(values, np.ndarray) else int(values)
+
+    def _seeded_generator(self) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(int(self._one() * 2**53)))
+
+    @property
+    def bit_generator(self) -> np.random.BitGenerator:
+        """For code that bypasses the methods. It is seeded by one uniform of this stream."""
+        if not hasattr(self, "_side"):
+            self._side = self._seeded_generator().bit_generator
+        return self._side
+
+    def spawn(self, n_children: int) -> list["Stream"]:
+        """New independent streams, named after this one."""
+        first: int = getattr(self, "_children", 0)
+        self._children = first + n_children
+        names = [f"{self.name}/{child}" for child in range(first, self._children)]
+        return [Stream(self._batch, self._row, name, self._opened) for name in names]
+
+    def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
+        if size is None and out is None:
+            return self._one()
+        values = _deliver(self._take(_size(size, out)), dtype, out)
+        # Rounding to single precision could reach 1.
+        return np.minimum(values, 1 - np.finfo(values.dtype).epsneg, out=values)
+
+    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
+        if size is None and type(low) in _PLAIN and type(high) in _PLAIN and low <= high:
+            return low + (high - low) * self._one()
+        return self._draw("uniform", quantiles.uniform, size, low, high)
+
+    def exponential(self, scale: Any = 1.0, size: Any = None) -> Any:
+        if size is None and type(scale) in _PLAIN and scale >= 0:
+            for u in self._unused:
+                return -scale * log(1.0 - u)
+            return -scale * log(1.0 - self._one())
+        return self._draw("exponential", quantiles.exponential, size, scale)
+
+    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        if size is None and type(loc) in _PLAIN and type(scale) in _PLAIN and scale >= 0:
+            return loc + scale * _normal_quantile(self._one())
+        return self._draw("normal", quantiles.normal, size, loc, scale)
+
+    def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
+        if size is None and type(mean) in _PLAIN and type(sigma) in _PLAIN and sigma >= 0:
+            return exp(mean + sigma * _normal_quantile(self._one()))
+        return self._draw("lognormal", quantiles.lognormal, size, mean, sigma)
+
+    def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
+        plain = size is None and type(shape) in _PLAIN and type(scale) in _PLAIN
+        if plain and shape > 0 and scale >= 0:
+            return scale * float(special.gammaincinv(shape, self._one()))
+        return self._draw("gamma", quantiles.gamma, size, shape, scale)
+
+    def weibull(self, a: Any, size: Any = None) -> Any:
+        if size is None and type(a) in _PLAIN and a > 0:
+            return self.exponential() ** (1 / a)
+        return self._draw("weibull", quantiles.weibull, size, a)
+
+    def triangular(self, left: Any, mode: Any, right: Any, size: Any = None) -> Any:
+        plain = size is None and {type(left), type(mode), type(right)} <= _PLAIN
+        if plain and left <= mode <= right and left < right:
+            u, width = self._one(), right - left
+            if u * width <= mode - left:
+                return left + sqrt(u * width * (mode - left))
+            return right - sqrt((1 - u) * width * (right - mode))
+        return self._draw("triangular", quantiles.triangular, size, left, mode, right)
+
+    def standard_exponential(
+        self, size: Any = None, dtype: Any = np.float64, method: str = "zig", out: Any = None
+    ) -> Any:
+        return _deliver(self.exponential(1.0, _size(size, out)), dtype, out)
+
+    def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
+        return _deliver(self.normal(0.0, 1.0, _size(size, out)), dtype, out)
+
+    def standard_gamma(
+        self, shape: Any, size: Any = None, dtype: Any = np.float64, out: Any = None
+    ) -> Any:
+        return _deliver(self.gamma(shape, 1.0, _size(size, out)), dtype, out)
+
+    def beta(self, a: Any, b: Any, size: Any = None) -> Any:
+        if size is None and type(a) in _PLAIN and type(b) in _PLAIN and a > 0 and b > 0:
+            return float(special.betaincinv(a, b, self._one()))
+        return self._draw("beta", quantiles.beta, size, a, b)
+
+    def chisquare(self, df: Any, size: Any = None) -> Any:
+        return self._draw("chisquare", quantiles.chisquare, size, df)
+
+    def f(self, dfnum: Any, dfden: Any, size: Any = None) -> Any:
+        return self._draw("f", quantiles.f, size, dfnum, dfden)
+
+    def standard_t(self, df: Any, size: Any = None) -> Any:
+        return self._draw("standard_t", quantiles.student, size, df)
+
+    def standard_cauchy(self, size: Any = None) -> Any:
+        return self._draw("standard_cauchy", quantiles.cauchy, size)
+
+    def pareto(self, a: Any, size: Any = None) -> Any:
+        return self._draw("pareto", quantiles.pareto, size, a)
+
+    def power(self, a: Any, size: Any = None) -> Any:
+        return self._draw("power", quantiles.power, size, a)
+
+    def rayleigh(self, scale: Any = 1.0, size: Any = None) -> Any:
+        return self._draw("rayleigh", quantiles.rayleigh, size, scale)
+
+    def gumbel(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return self._draw("gumbel", quantiles.gumbel, size, loc, scale)
+
+    def logistic(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return self._draw("logistic", quantiles.logistic, size, loc, scale)
+
+    def laplace(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return self._draw("laplace", quantiles.laplace, size, loc, scale)
+
+    def wald(self, mean: Any, scale: Any, size: Any = None) -> Any:
+        return self._draw("wald", quantiles.wald, size, mean, scale)
+
+    def noncentral_chisquare(self, df: Any, nonc: Any, size: Any = None) -> Any:
+        return self._draw("noncentral_chisquare", quantiles.from_scipy("ncx2"), size, df, nonc)
+
+    def noncentral_f(self, dfnum: Any, dfden: Any, nonc: Any, size: Any = None) -> Any:
+        return self._draw("noncentral_f", quantiles.from_scipy("ncf"), size, dfnum, dfden, nonc)
+
+    def poisson(self, lam: Any = 1.0, size: Any = None) -> Any:
+        if size is None and type(lam) in _PLAIN and 0 <= lam < 1e9:
+            return quantiles.count_near(self._one(), lambda k: special.pdtr(k, lam), lam, lam)
+        return self._count("poisson", quantiles.from_scipy("poisson"), size, lam)
+
+    def binomial(self, n: Any, p: Any, size: Any = None) -> Any:
+        if size is None and type(n) is int and type(p) in _PLAIN and 0 <= n < 1e6 and 0 <= p <= 1:
+            return quantiles.count_near(
+                self._one(), lambda k: special.bdtr(k, n, p) if k < n else 1, n * p, n * p * (1 - p)
+            )
+        return self._count("binomial", quantiles.from_scipy("binom"), size, n, p)
+
+    def negative_binomial(self, n: Any, p: Any, size: Any = None) -> Any:
+        return self._count("negative_binomial", quantiles.from_scipy("nbinom"), size, n, p)
+
+    def geometric(self, p: Any, size: Any = None) -> Any:
+        return self._count("geometric", quantiles.geometric, size, p)
+
+    def hypergeometric(self, ngood: Any, nbad: Any, nsample: Any, size: Any = None) -> Any:
+        return self._count("hypergeometric", quantiles.hypergeometric, size, ngood, nbad, nsample)
+
+    def integers(
+        self,
+        low: Any,
+        high: Any = None,
+        size: Any = None,
+        dtype: Any = np.int64,
+        endpoint: bool = False,
+    ) -> Any:
+        if high is None:
+            low, high = 0, low
+        plain = size is None and type(low) is int and type(high) is int
+        if plain and 0 < high + endpoint - low <= _WIDEST_RANGE:
+            return low + int(self._one() * (high + endpoint - low))
+        first, span = np.asarray(low, float), np.asarray(high, float) - low + endpoint
+        if not np.all((span > 0) & (span <= _WIDEST_RANGE) & (abs(first) <= 2**52)):
+            return self._seeded_generator().integers(low, high, size, dtype, endpoint)
+        values = self._count("integers", lambda u, a, n: a + np.floor(u * n), size, first, span)
+        return _deliver(values, dtype, None)
+
+    def choice(
+        self,
+        a: Any,
+        size: Any = None,
+        replace: bool = True,
+        p: Any = None,
+        axis: int = 0,
+        shuffle: bool = True,
+    ) -> Any:
+        if not replace:
+            return self._seeded_generator().choice(a, size, replace, p, axis, shuffle)
+        items = np.asarray(a)
+        count = items.shape[axis] if items.ndim else items.item()
+        if p is None:
+            index = self.integers(count, size=size)
+        else:
+            totals = np.cumsum(p)
+            if len(totals) != count or np.min(p) < 0 or not abs(totals[-1] - 1) < 1e-6:
+                raise ValueError(f"choice: p must be {count} probabilities that sum to 1, not {p}")
+            index = np.searchsorted(totals, self.random(size) * totals[-1])
+        return items.take(index, axis) if items.ndim else index
+
+
+def _size(size: Any, out: Any) -> Any:
+    return out.shape if size is None and out is not None else size
+
+
+def _deliver(values: Any, dtype: Any, out: Any) -> Any:
+    if out is not None:
+        out[...] = values
+        return out
+    return values.astype(dtype, copy=False) if isinstance(values, np.ndarray) else values
+
+
+def _without_inversion(name: str) -> Callable[..., Any]:
+    def method(self: Stream, *args: Any, **kwargs: Any) -> Any:
+        return getattr(self._seeded_generator(), name)(*args, **kwargs)
+
+    method.__name__, method.__doc__ = name, getattr(np.random.Generator, name).__doc__
+    return method
+
+
+# This covers methods that NumPy adds later, too. Its multivariate normal calls `standard_normal`.
+for _name in dir(np.random.Generator):
+    if _name[0] != "_" and _name not in vars(Stream) and _name != "multivariate_normal":
+        setattr(Stream, _name, _without_inversion(_name))

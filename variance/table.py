@@ -1,0 +1,74 @@
+"""The raw record of a run: one row a replication."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from variance.checks import Array
+
+
+@dataclass
+class Table:
+    """Each replication's `outputs`, its `draws` from each stream, and its stratum."""
+
+    outputs: dict[str, Array] = field(default_factory=dict)
+    draws: dict[str, Array] = field(default_factory=dict)
+    strata: Array = field(default_factory=lambda: np.zeros(0, np.int32))
+
+    def __len__(self) -> int:
+        return len(self.strata)
+
+    def __getitem__(self, rows: slice) -> "Table":
+        return Table(
+            {name: column[rows] for name, column in self.outputs.items()},
+            {name: column[rows] for name, column in self.draws.items()},
+            self.strata[rows],
+        )
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each output in one replication."""
+        return {name: column.shape[1:] for name, column in self.outputs.items()}
+
+    @property
+    def row_bytes(self) -> int:
+        """The memory that one replication's outputs take."""
+        return sum(column[:1].nbytes for column in self.outputs.values())
+
+
+class GrowingTable:
+    """A table that is filled in place, so that a long run never holds its rows twice."""
+
+    def __init__(self) -> None:
+        self._room = Table()
+        self._filled = 0
+
+    def __len__(self) -> int:
+        return self._filled
+
+    @property
+    def rows(self) -> Table:
+        """A view of the rows so far."""
+        return self._room[: self._filled]
+
+    def append(self, part: Table, expected: int = 0) -> None:
+        """Add `part`, making room for `expected` rows in all if more is needed."""
+        start, stop = self._filled, self._filled + len(part)
+        room = max(stop, expected) if stop > len(self._room) else len(self._room)
+        for kept, added in ((self._room.outputs, part.outputs), (self._room.draws, part.draws)):
+            for name in {**kept, **added}:
+                old = kept[name] if name in kept else added[name][:0]
+                kept[name] = _written(old, added.get(name), start, room)
+        self._room.strata = _written(self._room.strata, part.strata, start, room)
+        self._filled = stop
+
+
+def _written(column: Array, values: Array | None, start: int, room: int) -> Array:
+    kind = column.dtype if values is None else np.result_type(column, values)
+    if len(column) < room or kind != column.dtype:
+        larger = np.zeros((room, *column.shape[1:]), kind)
+        larger[: min(start, len(column))] = column[:start]
+        column = larger
+    if values is not None:
+        column[start : start + len(values)] = values
+    return column
