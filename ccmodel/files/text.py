@@ -1,0 +1,59 @@
+"""Text files as people save them: any usual encoding, and any line ends."""
+
+import codecs
+import os
+import tomllib
+from typing import Any
+
+from ccmodel.errors import InputError
+
+Path = str | os.PathLike[str]
+MOST_TOML_BYTES = 20_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """The text of a file, with each line ending in a newline."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > most_bytes:
+        raise InputError(f"{path}: the file is larger than the limit of {most_bytes // 10**6} MB")
+    try:
+        text = _decoded(data)
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    start = data[:400]
+    if 4 * start.count(0) > len(start):
+        return data.decode(
+            "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        )
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The contents of a TOML file."""
+    try:
+        return tomllib.loads(read_text(path, MOST_TOML_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: this is not valid TOML: {error}") from None
