@@ -18,7 +18,7 @@ from variance.designs.estimators import (
 from variance.differences import Difference, Sensitivity
 from variance.errors import ModelError, StatisticalWarning
 from variance.estimator import Estimator
-from variance.models import BatchModel, Model
+from variance.models import BatchModel, Model, vectorised
 from variance.results.estimate import Estimate
 from variance.results.results import Results
 from variance.streams import Batch, Stream, Streams
@@ -46,4 +46,5 @@ __all__ = [
     "Stream",
     "Streams",
     "fit_curve",
+    "vectorised",
 ]

@@ -24,7 +24,29 @@ class BatchModel(Protocol):
         """The same outputs, each with a leading axis of length ``len(batch)``."""
 
 
-def check_model(model: Any) -> Model:
+def vectorised(form: Callable[[Batch], Any]) -> BatchModel:
+    """A model made from its batch form alone, so that NumPy code need not be written twice."""
+    return _Vectorised(form)
+
+
+class _Vectorised:
+    def __init__(self, form: Callable[[Batch], Any]) -> None:
+        self._form = check_model(form)
+        self.__name__, self.__doc__ = name_of(form), form.__doc__
+
+    def batch(self, batch: Batch, /) -> Any:
+        return self._form(batch)
+
+    def __call__(self, streams: Streams, /) -> Any:
+        row = streams._batch[streams._row : streams._row + 1].renamed(streams._prefix)
+        outputs = {name: np.asarray(v)[0] for name, v in named_outputs(self._form(row)).items()}
+        # The streams keep the count of what was drawn.
+        for name, counts in row.draws.items():
+            streams.restarted()[name.removeprefix(streams._prefix)].random(counts[0])
+        return outputs["value"] if list(outputs) == ["value"] else outputs
+
+
+def check_model(model: Any) -> Any:
     """`model`, if it can be called."""
     if not callable(model):
         raise TypeError(f"a model must be a function of Streams, not {model!r}")
