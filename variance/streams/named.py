@@ -67,5 +67,9 @@ class Streams:
         again._attach(self._batch, self._row, self._prefix + prefix, self._opened)
         return again
 
+    def _unrecorded(self, name: str) -> Stream:
+        """A stream that is left out of `draws`."""
+        return Stream(self._batch, self._row, self._prefix + name, [])
+
     def __repr__(self) -> str:
         return f"Streams(seed={self.seed}, replication={self.replication})"
