@@ -5,17 +5,20 @@ from typing import Any
 
 # Names are imported on first use, so that `ccmodel --help` does not wait for SciPy.
 _HOMES = {
+    "AgentGroup": "ccmodel.centre.skills",
     "Agents": "ccmodel.kit",
-    "CallCentre": "ccmodel.centre",
+    "CallCentre": "ccmodel.centre.scenario",
+    "CallType": "ccmodel.centre.skills",
+    "Day": "ccmodel.centre.day",
     "Distribution": "ccmodel.distributions",
     "InputError": "ccmodel.errors",
-    "compare": "ccmodel.centre",
+    "compare": "ccmodel.centre.estimates",
     "example": "ccmodel.files",
     "fit": "ccmodel.fitting",
     "load": "ccmodel.files",
     "save": "ccmodel.files",
     "schedule": "ccmodel.planning",
-    "simulate": "ccmodel.centre",
+    "simulate": "ccmodel.centre.estimates",
     "staff": "ccmodel.planning",
 }
 

@@ -1,0 +1,14 @@
+"""Reading and writing scenarios."""
+
+from importlib import import_module
+from typing import Any
+
+__all__ = ["example", "load", "save"]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that reading a plain text file does not import the centre.
+    if name not in __all__:
+        raise AttributeError(f"module 'ccmodel.files' has no attribute {name!r}")
+    module = import_module("ccmodel.files.scenario")
+    return getattr(module, "load_scenario" if name == "load" else name)

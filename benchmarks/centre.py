@@ -1,0 +1,76 @@
+"""The centre's engines on one core, beside a textbook SimPy model in the same run.
+
+Each case is timed in several interleaved rounds, and its best round counts.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+import random
+import time
+
+import textbook
+
+import ccmodel
+
+
+def simulating(centre, days, **options):
+    def run():
+        ccmodel.simulate(centre, days=days, seed=1, progress=False, **options)
+
+    return run, days
+
+
+def textbook_days(days):
+    def run():
+        rng = random.Random(1)
+        for _ in range(days):
+            textbook.day(rng)
+
+    return run, days
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5)
+    paper, skills = ccmodel.example("lecuyer-buist"), ccmodel.example("multi-skill")
+    large = paper.replace(
+        agents=[100 * n for n in paper.agents], calls=[100 * n for n in paper.calls]
+    )
+    gamma = paper.replace(service=paper.service.replace(shape=2.5))
+    cases = {
+        "textbook SimPy": textbook_days(40),
+        "our SimPy": simulating(paper, 40, method="crude", engine="simpy"),
+        "compiled, crude": simulating(paper, 20_000, method="crude"),
+        "compiled, best": simulating(paper, 20_000, method="best"),
+        "gamma 2.5, crude": simulating(gamma, 20_000, method="crude"),
+        "800 agents, crude": simulating(large, 200, method="crude"),
+        "multi-skill SimPy": simulating(skills, 15, method="crude", engine="simpy"),
+        "multi-skill compiled": simulating(skills, 3000, method="crude"),
+    }
+    rate = dict.fromkeys(cases, 0.0)
+    for _ in range(parser.parse_args().rounds):
+        for name, (run, days) in cases.items():
+            began = time.process_time()
+            run()
+            rate[name] = max(rate[name], days / (time.process_time() - began))
+    for name, days in rate.items():
+        print(f"{name:22}{days:10,.1f} days a second")
+
+    ratios = [
+        ("our SimPy / textbook", rate["our SimPy"] / rate["textbook SimPy"]),
+        ("compiled, crude / textbook", rate["compiled, crude"] / rate["textbook SimPy"]),
+        ("compiled, best / textbook", rate["compiled, best"] / rate["textbook SimPy"]),
+        ("time, gamma 2.5 / exponential", rate["compiled, crude"] / rate["gamma 2.5, crude"]),
+        ("time a call, 800 / 8 agents", rate["compiled, crude"] / rate["800 agents, crude"] / 100),
+        ("multi-skill, compiled / SimPy", rate["multi-skill compiled"] / rate["multi-skill SimPy"]),
+    ]
+    print()
+    for name, ratio in ratios:
+        print(f"{name:32}{ratio:8.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The compiled twin of the SimPy day. Importing this imports Numba."""

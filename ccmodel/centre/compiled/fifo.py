@@ -1,0 +1,190 @@
+"""One first-in, first-out queue, which needs no event list.
+
+A call's wait depends only on the calls before it: it starts when the first agent is free. So the
+state is each agent's free time, kept in a tournament tree whose root is the earliest. The times
+are compared as integers, whose order is the same for numbers that are not negative.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ccmodel.centre.compiled.jit import compiled, inlined
+from ccmodel.centre.compiled.records import Calls, Draws, Rules
+from variance.checks import Array
+
+_NEVER = np.inf
+u64: Any = np.uint64  # an unsigned index spares Numba the check for a negative one
+
+
+@compiled
+def run_fifo(rules: Rules, draws: Draws, calls: Calls) -> bool:
+    """Fill in `calls`. False means that a day needed more variates than it had."""
+    most = rules.staffing.max()
+    tree, leaves = np.empty(4 * most + 4), np.empty(4 * most + 4, np.uint64)
+    off_duty = np.empty(2 * most + 1)
+    for day in range(len(calls.first)):
+        if not _arrive(rules, draws, calls, day):
+            return False
+        _serve(rules, draws, calls, day, tree, leaves, off_duty)
+    return True
+
+
+@compiled
+def _arrive(rules: Rules, draws: Draws, calls: Calls, day: int) -> bool:
+    first, room = draws.first[day, 0], draws.room[day, 0]
+    gaps = draws.variates[0, first : first + room]
+    arrival, period = calls.arrival[first:], calls.period[first:]
+    periods = rules.expected.shape[1]
+    if draws.given:
+        index = 0
+        for call in range(room):
+            while index < periods - 1 and gaps[call] >= (index + 1) * rules.period:
+                index += 1
+            arrival[call], period[call] = gaps[call], index
+        calls.total[day] = room
+        return True
+    count, ahead = u64(0), gaps[0]
+    for index in range(periods):
+        expected = rules.expected[0, index] * draws.busyness[day]
+        while ahead < expected:
+            arrival[count], period[count] = (index + ahead / expected) * rules.period, index
+            count += u64(1)
+            if count == u64(room):
+                return False
+            ahead += gaps[count]
+        ahead -= expected
+    calls.total[day], draws.used[day, 0, 0] = count, count + u64(1)
+    return True
+
+
+@compiled
+def _serve(
+    rules: Rules, draws: Draws, calls: Calls, day: int, tree: Array, leaves: Array, off_duty: Array
+) -> None:
+    first, count = calls.first[day], calls.total[day]
+    arrivals, periods = calls.arrival[first : first + count], calls.period[first:]
+    waits, abandoned, served = calls.wait[first:], calls.abandoned[first:], calls.service[first:]
+    services, patiences = draws.variates[1, first:], draws.variates[2, first:]
+    service_scale, patience_scale = rules.service_scale[0], rules.patience_scale[0]
+    service_for_all, patience_for_all = draws.service_for_all, draws.patience_for_all
+    staffing, busy, keys = rules.staffing[0], calls.busy[day, 0], tree.view(np.int64)
+    next_service = next_patience = u64(0)
+
+    # `period` is the one in which the latest call could start, and `opened` is when that began.
+    period, opened, closes = -1, 0.0, 0.0
+    agents = finishing = 0
+    size, leaf, free, work = u64(1), u64(0), _NEVER, 0.0
+    for call in range(count + 1):
+        arrival = arrivals[call] if call < count else _NEVER
+        start = max(arrival, free)
+        while start >= closes and period < len(staffing):
+            ends = tree[size : size + u64(agents)]
+            if period >= 0:
+                busy[period] = work - _overhang(ends, closes)
+            period, opened = period + 1, closes
+            closes = (period + 1) * rules.period if period < len(staffing) else _NEVER
+            agents = staffing[min(period, len(staffing) - 1)]
+            size, finishing = _restaff(tree, leaves, ends, off_duty, finishing, agents, opened)
+            work = _overhang(tree[size : size + u64(agents)], opened)
+            leaf, free = leaves[1], tree[1]
+            start = max(arrival, free)
+        if call == count:
+            break
+
+        patience = patiences[next_patience] * patience_scale[periods[call]]
+        service = services[next_service] * service_scale[periods[call]]
+        next_patience += u64(patience_for_all | (start > arrival))
+        gives_up = start > arrival + patience
+        abandoned[call], served[call] = gives_up, service
+        next_service += u64(service_for_all | (not gives_up))
+        if gives_up:
+            waits[call] = patience
+            continue
+        waits[call] = start - arrival
+        work += service
+        leaf, free = _replace_earliest(keys, leaves, leaf, start + service)
+    calls_drawn = draws.used[day, 0]
+    calls_drawn[1], calls_drawn[2] = next_service, next_patience
+
+
+@inlined
+def _replace_earliest(keys: Array, leaves: Array, leaf: int, end: float) -> tuple[int, float]:
+    """Give that leaf a new free time; return the leaf that is now earliest, and its time."""
+    key, node = np.float64(end).view(np.int64), leaf
+    while node > u64(1):
+        keys[node], leaves[node] = key, leaf
+        rival, rival_leaf = keys[node ^ u64(1)], leaves[node ^ u64(1)]
+        # A mask, since a branch here would be guessed wrongly half of the time.
+        leaf ^= (leaf ^ rival_leaf) & u64((rival - key) >> 63)
+        key = min(key, rival)
+        node >>= u64(1)
+    keys[1] = key
+    return leaf, np.int64(key).view(np.float64)
+
+
+@inlined
+def _overhang(ends: Array, time: float) -> float:
+    total = 0.0
+    for end in ends:
+        total += max(end - time, 0.0)
+    return total
+
+
+@compiled
+def _restaff(
+    tree: Array,
+    leaves: Array,
+    ends: Array,
+    off_duty: Array,
+    finishing: int,
+    agents: int,
+    now: float,
+) -> tuple[int, int]:
+    """Rebuild the tree for a period. Return its size and the calls that go on outside it.
+
+    If more calls are in progress than there are agents, none can start until the shortest have
+    ended. So the agents take the longest, and `off_duty` keeps the rest in case staffing rises.
+    """
+    in_progress = 0
+    for index in range(finishing + len(ends)):
+        end = off_duty[index] if index < finishing else ends[index - finishing]
+        off_duty[in_progress] = end
+        in_progress += end > now
+    finishing = max(in_progress - agents, 0)
+    if finishing:
+        _smallest_first(off_duty, in_progress, finishing)
+    size = 1
+    while size < agents:
+        size *= 2
+    for agent in range(size):
+        taken = finishing + agent
+        idle = now if agent < agents else _NEVER
+        tree[size + agent] = off_duty[taken] if taken < in_progress else idle
+        leaves[size + agent] = size + agent
+    for node in range(size - 1, 0, -1):
+        winner = 2 * node + (tree[2 * node + 1] < tree[2 * node])
+        tree[node], leaves[node] = tree[winner], leaves[winner]
+    return u64(size), finishing
+
+
+@inlined
+def _smallest_first(values: Array, count: int, smallest: int) -> None:
+    """Move the `smallest` least of the first `count` values to the front (Hoare's selection)."""
+    low, high = 0, count - 1
+    while low < high:
+        pivot, left, right = values[(low + high) // 2], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while values[right] > pivot:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        if smallest <= right:
+            high = right
+        elif smallest >= left:
+            low = left
+        else:
+            return

@@ -1,0 +1,126 @@
+"""One day of a call centre, in SimPy. This is the definition that the compiled engine follows."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import simpy
+
+from ccmodel.centre.measures import day_outputs
+from ccmodel.centre.routing import Router
+from ccmodel.centre.scenario import CallCentre
+from ccmodel.centre.sync import Sync
+from ccmodel.kit import poisson_times, source
+from ccmodel.kit.clock import STAFFING, At
+from variance import Streams
+
+Process = Generator[simpy.Event, Any, Any]
+
+
+@dataclass(slots=True)
+class Call:
+    """One call. `type` and `period` count from 0, and a time not yet drawn is None."""
+
+    type: int
+    period: int
+    arrival: float
+    service: Any = None
+    patience: Any = None
+    wait: Any = None
+    abandoned: bool = False
+
+
+class Day:
+    """Callers, arrival sources and period changes are processes; agents are resources.
+
+    To extend it, override `caller` or `outputs` in a subclass, and pass that to
+    ``centre.model(day=...)``.
+    """
+
+    by_period = True
+
+    def __init__(self, centre: CallCentre, streams: Streams, sync: str = "ac") -> None:
+        self.centre, self.streams = centre, streams
+        self.env = simpy.Environment()
+        self.router = Router(self.env, centre)
+        self.calls: list[Call] = []
+        self.closing = centre.periods * centre.period
+        self.busyness = 1.0
+        self._sync = Sync.named(sync)
+        self._names = self._sync.stream_names(centre)
+        self._busy_times = [[0.0] * len(self.router.groups)]
+
+    def run(self) -> None:
+        """Open the centre, and go on until the last caller has left."""
+        centre, env = self.centre, self.env
+        if centre.busyness:
+            self.busyness = centre.busyness.draw(self.streams["busyness"])
+        env.process(self.period_changes())
+        for kind, calls in enumerate(centre.expected_calls.tolist()):
+            stream = self.streams[self._names[kind].arrivals]
+            times = poisson_times(stream, calls, centre.period, busyness=self.busyness)
+            env.process(source(env, times, partial(self.arrive, kind)))
+        env.run()
+
+    def period_changes(self) -> Process:
+        """Set each period's staffing. The last period's agents stay on to empty the queue."""
+        for period, staffing in enumerate(self.centre.staffing.T.tolist()):
+            for group, agents in zip(self.router.groups, staffing, strict=True):
+                group.capacity = agents
+            yield At(self.env, (period + 1) * self.centre.period, STAFFING)
+            self._busy_times.append([group.busy_time for group in self.router.groups])
+
+    def arrive(self, kind: int = 0, service: Any = None, patience: Any = None) -> Call:
+        """Start a call of that type now."""
+        call = Call(kind, len(self._busy_times) - 1, self.env.now, service, patience)
+        if call.arrival >= self.closing:
+            call.period = self.centre.periods - 1
+        if self._sync.service_for_all:
+            self.service_of(call)
+        if self._sync.patience_for_all:
+            self.patience_of(call)
+        self.calls.append(call)
+        self.env.process(self.caller(call))
+        return call
+
+    def caller(self, call: Call) -> Process:
+        """Wait for an agent and be served, or hang up."""
+        with self.router.request(call.type, patience=lambda: self.patience_of(call)) as request:
+            answered = yield request
+            if answered:
+                call.wait = self.env.now - call.arrival
+                yield self.env.timeout(self.service_of(call))
+            else:
+                call.wait, call.abandoned = call.patience, True
+
+    def service_of(self, call: Call) -> float:
+        """The call's service time, which is drawn when first asked for."""
+        if call.service is None:
+            stream = self.streams[self._names[call.type].service]
+            call.service = self.centre.call_types[call.type].service.draw(stream, call.period)
+        return call.service
+
+    def patience_of(self, call: Call) -> float:
+        """The call's patience, which is drawn when first asked for."""
+        if call.patience is None:
+            patience = self.centre.call_types[call.type].patience
+            name = self._names[call.type].patience
+            call.patience = patience.draw(self.streams[name], call.period) if patience else np.inf
+        return call.patience
+
+    def outputs(self) -> dict[str, Any]:
+        """The day's counts and total times. Each call belongs to the period in which it arrived."""
+        centre = self.centre
+        rows = [(call.type, call.period, call.wait, call.abandoned) for call in self.calls]
+        kind, period, wait, abandoned = np.array(rows, float).reshape(-1, 4).T
+        good = wait < np.array([each.threshold for each in centre.call_types])[kind.astype(int)]
+        cell, shape = (kind * centre.periods + period).astype(int), centre.expected_calls.shape
+
+        def total(weights: Any) -> Any:
+            return np.bincount(cell, weights, np.prod(shape)).reshape(shape)
+
+        counts = np.stack([total(w) for w in (None, good, abandoned, good * abandoned)], axis=-1)
+        busy = np.diff(self._busy_times, axis=0).T
+        return day_outputs(centre, counts.astype(int), total(wait), busy, self.by_period)
