@@ -1,0 +1,166 @@
+"""Queueing formulas to check a model against. Use any one unit of time throughout."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from ccmodel import units
+from variance.checks import positive, whole
+
+__all__ = [
+    "SteadyState",
+    "erlang_a",
+    "erlang_b",
+    "erlang_c",
+    "log_erlang_b",
+    "log_erlang_c",
+    "mg1",
+    "mm1",
+    "mmc",
+]
+
+MOST_AGENTS = 10_000_000
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """Long-run means, over all arrivals, whether they are served or hang up.
+
+    In overload the wait and the queue are infinite, unless callers abandon.
+    """
+
+    utilisation: float
+    wait_probability: float
+    wait: float
+    queue_length: float
+    sojourn: float
+    abandonment: float = 0.0
+    _late: Callable[[float], float] | None = field(default=None, repr=False, compare=False)
+
+    def service_level(self, threshold: float) -> float:
+        """The share of arrivals who wait at most `threshold`."""
+        if self._late is None:
+            raise ValueError("a mean and a cv do not determine the service level; simulate it")
+        return 1 - self.wait_probability * self._late(_amount("threshold", threshold))
+
+
+def log_erlang_b(agents: int, erlangs: float) -> float:
+    """The natural logarithm of `erlang_b`, which stays finite when that underflows."""
+    agents, erlangs = whole("agents", agents, 0, MOST_AGENTS), _amount("erlangs", erlangs)
+    if erlangs == 0:
+        return -math.inf
+    # 1/B = 1 + c/a + c(c - 1)/a² + …
+    terms = np.cumsum(np.log(np.arange(agents, 0, -1)) - math.log(erlangs))
+    return -float(np.logaddexp.reduce(terms, initial=0.0))
+
+
+def erlang_b(agents: int, erlangs: float) -> float:
+    """The share of calls lost when there is no queue. `erlangs` is arrival rate × mean service."""
+    return math.exp(log_erlang_b(agents, erlangs))
+
+
+def log_erlang_c(agents: int, erlangs: float) -> float:
+    """The natural logarithm of `erlang_c`."""
+    log_b = log_erlang_b(agents, erlangs)
+    if erlangs == 0:
+        return -math.inf
+    if erlangs >= agents:
+        return 0.0
+    return min(0.0, log_b - math.log((agents - erlangs + erlangs * math.exp(log_b)) / agents))
+
+
+def erlang_c(agents: int, erlangs: float) -> float:
+    """The share of calls that wait when nobody hangs up: 1 in overload, and 0 with no calls."""
+    return math.exp(log_erlang_c(agents, erlangs))
+
+
+def mmc(arrival_rate: float, mean_service: float, agents: int) -> SteadyState:
+    """Poisson arrivals, exponential service and no abandonment: the Erlang C model."""
+    erlangs = _erlangs(arrival_rate, mean_service)
+    waits = erlang_c(agents, erlangs)
+    if erlangs == 0:
+        return SteadyState(0.0, 0.0, 0.0, 0.0, float(mean_service), _late=partial(_decay, 0.0))
+    if erlangs >= agents:
+        return SteadyState(1.0, 1.0, math.inf, math.inf, math.inf, _late=partial(_decay, 0.0))
+    spare = (agents - erlangs) / mean_service
+    wait = waits / spare
+    late = partial(_decay, spare)
+    return SteadyState(
+        erlangs / agents, waits, wait, arrival_rate * wait, wait + mean_service, _late=late
+    )
+
+
+def mm1(arrival_rate: float, mean_service: float) -> SteadyState:
+    """`mmc` with one server."""
+    return mmc(arrival_rate, mean_service, 1)
+
+
+def mg1(arrival_rate: float, mean_service: float, cv: float) -> SteadyState:
+    """One server, by Pollaczek and Khinchine. `cv` is the service's deviation over its mean."""
+    exponential = mm1(arrival_rate, mean_service)
+    load, wait = exponential.utilisation, exponential.wait * (1 + _amount("cv", cv) ** 2) / 2
+    return SteadyState(load, load, wait, arrival_rate * wait, wait + mean_service)
+
+
+def erlang_a(
+    arrival_rate: float, mean_service: float, agents: int, mean_patience: float
+) -> SteadyState:
+    """`mmc` with callers who hang up after an exponential patience."""
+    erlangs = _erlangs(arrival_rate, mean_service)
+    if mean_patience == math.inf or erlangs == 0:
+        return mmc(arrival_rate, mean_service, agents)
+    log_b = log_erlang_b(agents, erlangs)
+    # The rates of service and of arrival, when all agents are busy, per mean patience.
+    x = agents * positive("mean_patience", mean_patience) / mean_service
+    y = arrival_rate * mean_patience
+    if max(x, y) > units.LONGEST:
+        raise ValueError(f"mean_patience is too long at {mean_patience:g}; use math.inf")
+    log_weight, queue_if_busy = _when_all_busy(x, y)
+    log_free = math.log(-math.expm1(log_b)) if log_b else -math.inf
+    waits = float(special.expit(log_weight + log_b - log_free))
+    queue = waits * queue_if_busy
+    wait, lost = queue / arrival_rate, min(1.0, queue / y)
+    utilisation = min(1.0, erlangs * (1 - lost) / agents) if agents else 1.0
+    late = partial(_still_waiting, x, y, mean_patience)
+    sojourn = wait + (1 - lost) * mean_service
+    return SteadyState(utilisation, waits, wait, queue, sojourn, lost, late)
+
+
+def _when_all_busy(x: float, y: float) -> tuple[float, float]:
+    """With weights yʲ / ((x + 1) ⋯ (x + j)) for j waiting: the log of their sum, and j's mean."""
+    if y == 0:
+        return 0.0, 0.0
+    if y > x + 5 * math.sqrt(x) + 1:
+        log_sum = y - x * math.log(y) + math.lgamma(x + 1) + math.log(special.gammainc(x, y))
+        return log_sum, y - x + x * math.exp(-log_sum)
+    # Here that closed form would underflow or cancel, but the series is short.
+    terms = 15 * math.sqrt(x) + 100
+    if y < x:
+        terms = min(terms, 2 + 50 * x / (x - y))
+    waiting = np.arange(1, int(terms) + 1)
+    weights = np.cumprod(y / (x + waiting))
+    return math.log1p(weights.sum()), float(waiting @ weights / (1 + weights.sum()))
+
+
+def _still_waiting(x: float, y: float, mean_patience: float, time: float) -> float:
+    """The chance that a caller who has to wait has neither been answered nor left by `time`."""
+    t = time / mean_patience
+    log_ratio = _when_all_busy(x, y * math.exp(-t))[0] - _when_all_busy(x, y)[0]
+    return math.exp(min(0.0, log_ratio - y * math.expm1(-t) - (x + 1) * t))
+
+
+def _decay(rate: float, time: float) -> float:
+    return math.exp(-rate * time)
+
+
+def _erlangs(arrival_rate: float, mean_service: float) -> float:
+    return _amount("arrival_rate", arrival_rate) * _amount("mean_service", mean_service)
+
+
+def _amount(name: str, value: float) -> float:
+    with units.field(name):
+        return units.number(value)
