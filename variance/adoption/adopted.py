@@ -50,7 +50,7 @@ class Adopted:
         for convention in ("measures", "target"):
             if hasattr(function, convention):
                 setattr(self, convention, getattr(function, convention))
-        self._found: tuple[Batch, list[Any], Holders] | None = None
+        self._found: tuple[Batch, Holders] | None = None
         self._warned: set[str] = set()
 
     def __repr__(self) -> str:
@@ -75,13 +75,13 @@ class Adopted:
         routing = Routing(streams, self.names)
         with _turn:
             # Searching again for each batch notices what a notebook has redefined since.
+            watched = []
             if self._found is None or self._found[0] is not streams._batch:
-                root = [self.function]
-                self._found = streams._batch, root, Holders(root)
-            _, root, holders = self._found
-            watched = self._generators_to_watch()
+                self._found = streams._batch, Holders(self.function)
+                watched = self._generators_to_watch()
+            holders = self._found[1]
             before = _states(watched)
-            outputs = _run(root, holders, routing)
+            outputs = _run(holders, routing)
             escaped = _states(watched) != before and not routing.disturbed
         self._report(routing, holders, escaped)
         return outputs
@@ -90,9 +90,10 @@ class Adopted:
         inner = _unwrapped(self.function)
         key = getattr(inner, "__code__", type(inner))
         if key in _audited:
-            return [patches.NUMPY_GLOBAL._bit_generator]
+            return [patches.PYTHON_GLOBAL, patches.NUMPY_GLOBAL._bit_generator]
         _audited.add(key)
-        return [item for item in gc.get_objects() if issubclass(type(item), np.random.BitGenerator)]
+        kind = np.random.BitGenerator
+        return [patches.PYTHON_GLOBAL, *(x for x in gc.get_objects() if issubclass(type(x), kind))]
 
     def _report(self, routing: Routing, holders: Holders, escaped: bool) -> None:
         if routing.threaded:
@@ -108,7 +109,7 @@ class Adopted:
                 f"draws from {source}. The seed does not govern those draws, and replications may "
                 "repeat them. Draw from a generator that is made inside the function"
             )
-        elif not routing.sources:
+        elif not routing.drew:
             problem = (
                 "drew nothing from random, numpy.random or scipy.stats. If it has another source "
                 "of random numbers, see that this differs between replications"
@@ -120,7 +121,7 @@ class Adopted:
             self._warned.add(problem)
 
 
-def _run(root: list[Any], holders: Holders, routing: Routing) -> Any:
+def _run(holders: Holders, routing: Routing) -> Any:
     patched: list[patches.Change] = []
     swapped: list[tuple[Place, Any, Any]] = []
     outer, changes = Routing.current, patches.changes()
@@ -128,7 +129,7 @@ def _run(root: list[Any], holders: Holders, routing: Routing) -> Any:
         Routing.current = routing
         patches.apply(changes, patched)
         holders.swap(routing, swapped)
-        return call_model(root[0])
+        return call_model(holders.root[0])
     finally:
         Routing.current = outer
         patches.apply(patched, [])
@@ -138,13 +139,13 @@ def _run(root: list[Any], holders: Holders, routing: Routing) -> Any:
                 place.set(old)
 
 
-def _states(bit_generators: list[Any]) -> list[Any]:
+def _states(generators: list[Any]) -> list[Any]:
     def frozen(state: Any) -> Any:
         if isinstance(state, dict):
             return [frozen(item) for item in state.values()]
         return state.tobytes() if isinstance(state, np.ndarray) else state
 
-    return [patches.PYTHON_GLOBAL.getstate(), *(frozen(bits.state) for bits in bit_generators)]
+    return [g.getstate() if g is patches.PYTHON_GLOBAL else frozen(g.state) for g in generators]
 
 
 def _unwrapped(function: Any) -> Any:

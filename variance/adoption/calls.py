@@ -7,12 +7,13 @@ import dis
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, pairwise
 from types import CodeType
 from typing import Any, NamedTuple
 
 COMPREHENSIONS = frozenset({"<listcomp>", "<setcomp>", "<dictcomp>", "<genexpr>"})
 _CALLS = frozenset({"CALL", "CALL_KW", "CALL_FUNCTION_EX"})
+_READS = ("LOAD_DEREF", "LOAD_FAST", "LOAD_GLOBAL", "LOAD_NAME")
 _ENDS_OF_STATEMENTS = frozenset({"POP_TOP", "RETURN_VALUE"})
 
 
@@ -31,7 +32,7 @@ class Call(NamedTuple):
 
     callee: str = "call"  # as it is spelt, with "#2" on the function's second such call
     returned: bool = False  # it is part of a return statement
-    forwarded: bool = False  # it is the outermost call of that statement, and the only such
+    forwarded: bool = False  # that statement reads no variable outside the call
     target: str = ""  # the variable or attribute that its statement assigns
 
 
@@ -45,6 +46,7 @@ def calls_in(code: CodeType) -> dict[Span, Call]:
     """The calls in a function, and in its comprehensions."""
     steps = [(step, _span(step.positions)) for step in _instructions(code)]
     returns = [span for step, span in steps if step.opname == "RETURN_VALUE"]
+    reads = [span for step, span in steps if step.opname.startswith(_READS)]
     loaded: dict[tuple[int, int], list[str]] = defaultdict(list)
     found: dict[Span, tuple[str, str]] = {}
     for index, (step, span) in enumerate(steps):
@@ -63,7 +65,7 @@ def calls_in(code: CodeType) -> dict[Span, Call]:
         if code.co_name == "<lambda>":
             statements = [Span((0, 0), (2**31, 0))]
         forwarded = any(
-            all(span.holds(other) for other in found if whole.holds(other)) for whole in statements
+            all(span.holds(read) for read in reads if whole.holds(read)) for whole in statements
         )
         calls[span] = Call(numbered(callee, seen[callee]), bool(statements), forwarded, target)
     return calls
@@ -89,10 +91,10 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 
 def _target(later: list[tuple[dis.Instruction, Span]], call: Span) -> str:
-    for step, span in later:
+    for (previous, _), (step, span) in pairwise(later):
         if step.opname.startswith("STORE") and span.end <= call.start:
             name = step.argval[0] if isinstance(step.argval, tuple) else step.argval
             return name if isinstance(name, str) else ""
-        if step.opname in _ENDS_OF_STATEMENTS:
+        if step.opname in _ENDS_OF_STATEMENTS and previous.opname != "END_FOR":
             break
     return ""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from variance.adoption.naming import generator_label
-from variance.adoption.routing import Routing, stream_for
+from variance.adoption.routing import Routing
 from variance.streams import Stream
 
 _Generator: Any = np.random.Generator
@@ -24,7 +24,7 @@ class StandIn:
     def __init__(self, real: Any, label: str = "") -> None:
         routing = Routing.current
         # Compiled code may go straight to the bits, which must then differ between replications.
-        bits: Any = np.random.PCG64(int(routing.spare.random() * 2**53) if routing else None)
+        bits: Any = np.random.PCG64(routing.fresh_seed() if routing else None)
         super().__init__(*[bits])
         self.real, self.label = real, label
 
@@ -39,7 +39,8 @@ class RoutedGenerator(StandIn, _Generator):
         if Routing.current is None:
             return self.real.spawn(n_children)
         # Spawning from the real one would change it.
-        return [stand_in(child) for child in _Generator(self.bit_generator).spawn(n_children)]
+        children = _Generator(self.bit_generator).spawn(n_children)
+        return [stand_in(child) for child in children]
 
 
 class RoutedRandomState(StandIn, _RandomState):
@@ -51,8 +52,9 @@ def stand_in(real: Any, variable: str | None = None) -> Any:
     routing = Routing.current
     if routing is None or isinstance(real, StandIn | Stream):
         return real
-    label = routing.label(generator_label(sys._getframe(1)) if variable is None else variable)
-    return kind_for(real)(real, label)
+    if variable is None:
+        return kind_for(real)(real, routing.label(generator_label(sys._getframe(1)), new=True))
+    return kind_for(real)(real, routing.label(variable, new=False))
 
 
 def kind_for(real: Any) -> type[StandIn]:
@@ -62,8 +64,8 @@ def kind_for(real: Any) -> type[StandIn]:
 
 def _routed(name: str, draw: Callable[..., Any]) -> Callable[..., Any]:
     def method(self: StandIn, *args: Any, **kwargs: Any) -> Any:
-        stream = stream_for(self.label)
-        if stream is None:
+        routing = Routing.current
+        if routing is None or (stream := routing.stream(self.label, sys._getframe(1))) is None:
             return getattr(self.real, name)(*args, **kwargs)
         return draw(stream, *args, **kwargs)
 

@@ -23,11 +23,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from variance.adoption.generators import StandIn, kind_for, stand_in
+from variance.adoption.generators import kind_for, stand_in
 from variance.adoption.naming import is_library, telling
 from variance.adoption.patches import ABSENT, NUMPY_BY_ID, PYTHON_GLOBAL, PYTHON_METHODS
 from variance.adoption.routing import Routing
-from variance.streams import Stream
 
 MOST_OBJECTS = 20_000
 MOST_ITEMS = 1_000  # of one list or dict
@@ -65,13 +64,14 @@ class Place(NamedTuple):
 
 
 class Holders:
-    """The `places` within reach of `root` that hold a source of random numbers."""
+    """The `places` within reach of a function that hold a source of random numbers."""
 
-    def __init__(self, root: list[Any]) -> None:
+    def __init__(self, function: Any) -> None:
+        self.root = [function]  # a place too, since a `partial` may have to be replaced
         self.places: list[Place] = []
         self.compiled: list[str] = []  # Numba functions that draw
         self._seen: dict[Any, Any] = {}
-        self._todo: deque[tuple[Any, str, tuple[str, ...]]] = deque([(root, "", ())])
+        self._todo: deque[tuple[Any, str, tuple[str, ...]]] = deque([(self.root, "", ())])
         while self._todo and len(self._seen) < MOST_OBJECTS:
             value, variable, mentioned = self._todo.popleft()
             key = (id(value), mentioned) if isinstance(value, ModuleType) else id(value)
@@ -111,7 +111,7 @@ class Holders:
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, _NUMPY_GENERATORS) and not isinstance(value, StandIn | Stream)
+    return type(value) in _NUMPY_GENERATORS  # a subclass may have methods that a stand-in lacks
 
 
 def _owner(value: Any) -> Any:
@@ -145,7 +145,7 @@ def _replacement(
         return staticmethod(routed(value.__func__, variable))
     if isinstance(value, random.Random):
         if value is not PYTHON_GLOBAL and "_stream_label" not in vars(value):
-            routing.labels[id(value)] = routing.label(variable)
+            routing.labels[id(value)] = routing.label(variable, new=False)
         return value
     if _is_real(value):
         return stand_in(value, variable)

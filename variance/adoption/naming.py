@@ -61,6 +61,11 @@ def source_name(frame: FrameType | None) -> str:
     return f"{site.owner}.{path}" if site.owner else path
 
 
+def is_process(frame: FrameType) -> bool:
+    """Whether `frame` is a process of the model, whose names do not depend on its callers."""
+    return bool(frame.f_code.co_flags & _RESUMABLE) and _kind(frame) == _FUNCTION
+
+
 def generator_label(frame: FrameType | None) -> str:
     """The variable that holds the generator that `frame` is making, or holds its owner."""
     while True:

@@ -11,7 +11,7 @@ import numpy as np
 
 from variance.adoption.generators import LEGACY_METHODS, RoutedRandomState, StandIn, stand_in
 from variance.adoption.naming import generator_label, is_installed
-from variance.adoption.routing import Routing, stream_for
+from variance.adoption.routing import Routing
 from variance.streams import Stream
 
 ABSENT: Any = object()
@@ -22,7 +22,9 @@ PYTHON_GLOBAL: Any = random.random.__self__  # type: ignore[attr-defined]
 NUMPY_GLOBAL: Any = np.random.random.__self__  # type: ignore[attr-defined]
 _ROUTED_GLOBAL = RoutedRandomState(NUMPY_GLOBAL)
 _default_rng = np.random.default_rng
-_seed = random.Random.seed
+_Random = random.Random
+_seed = _Random.seed
+_BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 # These compare or compile NumPy's functions, so they must get the real ones.
 _SEE_THE_REAL = frozenset({"cloudpickle", "copy", "numba", "numpy", "pickle", "variance"})
 
@@ -36,6 +38,7 @@ def _bits(stream: Stream, k: int) -> int:
 # The other methods of `random.Random` invert a single call of `random` or `_randbelow` already.
 _PYTHON_DRAWS: dict[str, Callable[..., Any]] = {
     "random": Stream._one,
+    "expovariate": lambda s, lambd=1.0: s.exponential() / lambd,
     "getrandbits": _bits,
     "_randbelow": lambda s, n: s.integers(n) if n <= 2**32 else _bits(s, n.bit_length() + 64) % n,
     "normalvariate": lambda s, mu=0.0, sigma=1.0: mu + sigma * s.normal(),
@@ -53,7 +56,7 @@ def _python_draw(name: str) -> Callable[..., Any]:
         routing = Routing.current
         if routing is not None and not _has_its_own_numbers(self):
             label = self.__dict__.get("_stream_label") or routing.labels.get(id(self), "")
-            if (stream := stream_for(label)) is not None:
+            if (stream := routing.stream(label, sys._getframe(1))) is not None:
                 return draw(stream, *args, **kwargs)
         return original(self, *args, **kwargs)
 
@@ -73,18 +76,18 @@ def _python_seeding(name: str) -> Callable[..., Any]:
 
 
 def _has_its_own_numbers(generator: random.Random) -> bool:
-    return type(generator).random is not random.Random.random
+    return type(generator).random is not _Random.random
 
 
 def _python_init(self: Any, x: Any = None) -> None:
-    if type(self).seed is random.Random.seed:
+    if type(self).seed is _Random.seed:
         _seed(self, x)  # for real, in case the generator outlives the replication
     else:
         _seed(self)
         self.seed(x)
     self.gauss_next = None
     if routing := Routing.current:
-        self._stream_label = routing.label(generator_label(sys._getframe(1)))
+        self._stream_label = routing.label(generator_label(sys._getframe(1)), new=True)
 
 
 PYTHON_METHODS = {
@@ -97,9 +100,13 @@ class _Maker(type):
     """A class that passes for one of NumPy's, and makes stand-ins."""
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
-        if isinstance(cls.__bases__[0], _Maker):
+        real, routing = cls.__bases__[0], Routing.current
+        if isinstance(real, _Maker):
             return super().__call__(*args, **kwargs)  # the model's own subclass
-        return stand_in(cls.__bases__[0](*args, **kwargs))
+        if not issubclass(real, np.random.BitGenerator):
+            return stand_in(real(*args, **kwargs))
+        # Raw bits have no stream, but they must not be the same in every replication.
+        return real(routing.fresh_seed()) if routing else real(*args, **kwargs)
 
     def __instancecheck__(cls, instance: Any) -> bool:
         return isinstance(instance, cls.__bases__[0])
@@ -109,7 +116,8 @@ _NUMPY_NAMES: dict[str, Any] = {
     **{name: getattr(_ROUTED_GLOBAL, name) for name in LEGACY_METHODS if hasattr(np.random, name)},
     **dict.fromkeys(("ranf", "sample"), _ROUTED_GLOBAL.random_sample),
     **{
-        name: _Maker(name, (getattr(np.random, name),), {}) for name in ("Generator", "RandomState")
+        name: _Maker(name, (getattr(np.random, name),), {})
+        for name in ("Generator", "RandomState", *_BIT_GENERATORS)
     },
     "default_rng": lambda seed=None: stand_in(_default_rng(seed)),
 }

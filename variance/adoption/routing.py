@@ -1,6 +1,5 @@
 """The replication in progress, which gives each draw its stream."""
 
-import sys
 from collections import Counter
 from collections.abc import Mapping
 from threading import get_ident
@@ -8,7 +7,7 @@ from types import FrameType
 from typing import ClassVar
 
 from variance.adoption.calls import numbered
-from variance.adoption.naming import is_installed, source_name
+from variance.adoption.naming import is_installed, is_process, source_name
 from variance.streams import Stream, Streams
 
 # A model that makes a generator for each customer must not get a stream for each.
@@ -23,14 +22,15 @@ class Routing:
     def __init__(self, streams: Streams, names: Mapping[str, str]) -> None:
         self._streams, self._names = streams, names
         self._thread = get_ident()
-        self._namesakes: Counter[str] = Counter()
+        self._namesakes: Counter[tuple[str, bool]] = Counter()
         self._spare: Stream | None = None
+        self._shortcuts: dict[tuple[int, int, str], Stream] = {}
         self.labels: dict[int, str] = {}  # by id, for each `random.Random` made beforehand
-        self.sources: dict[tuple[str, str], Stream] = {}
+        self.drew = False
         self.threaded = False  # the model drew in another thread
         self.disturbed = False  # some library did
 
-    def stream(self, label: str, frame: FrameType | None) -> Stream | None:
+    def stream(self, label: str, frame: FrameType) -> Stream | None:
         """The stream for a draw from the generator with `label`; None if it is not the model's."""
         if get_ident() != self._thread:
             if _only_installed_code(frame):
@@ -38,17 +38,27 @@ class Routing:
                 return None
             self.threaded = True
             return self.spare
-        key = source_name(frame), label
-        stream = self.sources.get(key)
+        site = id(frame.f_code), frame.f_lasti, label
+        stream = self._shortcuts.get(site)
         if stream is None:
-            name = f"{key[0]}[{label}]" if label else key[0]
-            stream = self.sources[key] = self._streams[self._names.get(name, name)]
+            name = f"{source_name(frame)}[{label}]" if label else source_name(frame)
+            stream = self._streams[self._names.get(name, name)]
+            self.drew = True
+            if is_process(frame):
+                self._shortcuts[site] = stream
         return stream
 
-    def label(self, variable: str) -> str:
-        """A label for one more generator that is held in a variable of this name."""
-        self._namesakes[variable] += 1
-        return numbered(variable, min(self._namesakes[variable], MOST_NAMESAKES))
+    def label(self, variable: str, *, new: bool) -> str:
+        """A label for one more generator that is held in a variable of this name.
+
+        Those left from before the run are counted apart, so that they never rename a `new` one.
+        """
+        self._namesakes[variable, new] += bool(variable or new)
+        return numbered(variable, min(self._namesakes[variable, new] or 1, MOST_NAMESAKES))
+
+    def fresh_seed(self) -> int:
+        """A seed that belongs to this replication."""
+        return int(self.spare.random() * 2**53)
 
     @property
     def spare(self) -> Stream:
@@ -56,12 +66,6 @@ class Routing:
         if self._spare is None:
             self._spare = self._streams._unrecorded("(unrouted)")
         return self._spare
-
-
-def stream_for(label: str) -> Stream | None:
-    """The stream for the draw that a stand-in has been asked for, if it is to be routed."""
-    routing = Routing.current
-    return None if routing is None else routing.stream(label, sys._getframe(2))
 
 
 def _only_installed_code(frame: FrameType | None) -> bool:
