@@ -18,22 +18,30 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    """The text of a file, with each line ending in a newline."""
+def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> str:
+    """The text of a file, with each line ending in a newline.
+
+    Without `encoding`, a file that is not Unicode is taken as Windows-1252.
+    """
     try:
         with open(path, "rb") as file:
-            data = file.read(most_bytes + 1)
+            size = os.fstat(file.fileno()).st_size
+            data = b"" if size > most_bytes else file.read(size or most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > most_bytes:
+    if max(size, len(data)) > most_bytes:
         raise InputError(f"{path}: the file is larger than the limit of {most_bytes // 10**6} MB")
     try:
-        text = _decoded(data)
+        text = data.decode(encoding) if encoding else _decoded(data)
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}; write it as in cp1250") from None
     except UnicodeError:
+        if encoding:
+            raise InputError(f"{path}: this is not {encoding} text") from None
         text = "\0"
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decoded(data: bytes) -> str:
