@@ -4,6 +4,9 @@ A model takes `Streams` and returns numbers. An estimator wraps a model, or anot
 its `run` returns `Results`.
 """
 
+from variance.adoption import adopt
+from variance.auto.estimator import Auto
+from variance.conditioning import conditional
 from variance.controls.estimators import Approximation, ControlVariates
 from variance.curves import fit_curve
 from variance.designs.base import Design
@@ -22,10 +25,12 @@ from variance.models import BatchModel, Model, vectorised
 from variance.results.estimate import Estimate
 from variance.results.results import Results
 from variance.streams import Batch, Stream, Streams
+from variance.synchronisation import check_synchronisation, rank_strategies
 
 __all__ = [
     "Antithetic",
     "Approximation",
+    "Auto",
     "Batch",
     "BatchModel",
     "ControlVariates",
@@ -45,6 +50,10 @@ __all__ = [
     "Stratified",
     "Stream",
     "Streams",
+    "adopt",
+    "check_synchronisation",
+    "conditional",
     "fit_curve",
+    "rank_strategies",
     "vectorised",
 ]

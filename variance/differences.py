@@ -29,6 +29,7 @@ class Together:
         self.models = [check_model(model) for model in models]
         self._parts = list(zip(self.models, prefixes or [""] * len(models), strict=True))
         self.target = getattr(self.models[0], "target", None)
+        self.fill_uniforms = getattr(self.models[0], "fill_uniforms", None)
 
     def _combine(self, outputs: list[Outputs]) -> Outputs:
         raise NotImplementedError

@@ -36,7 +36,7 @@ class Chooser(Protocol):
         """How many runs to spend on looking."""
 
     def choose(self, survey: Groups, remaining: int) -> "tuple[Recipe, list[str]]":
-        """The method, and the reasons for it."""
+        """The method, and the reasons for it. It may name a chooser, for a larger survey."""
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,6 @@ class Recipe:
     correction: Correction | None = None
     needs: tuple[Uniform, ...] = ()
     chooser: Chooser | None = None
-
-    @property
-    def is_crude(self) -> bool:
-        """Whether this is plain Monte Carlo."""
-        return not (self.designs or self.strata.on or self.correction)
 
 
 class Experiment:
@@ -141,7 +136,7 @@ class Experiment:
     def advance(self, total: int) -> None:
         """Evaluate rows until there are `total`, or the most whole groups that fit in it."""
         self._ledger.expect(total)
-        if self._chooser is not None:
+        while self._chooser is not None:
             self._choose(self._chooser)
         strata = self._recipe.strata
         sequence = stratum_sequence(np.ones(strata.count), self._pilot)
@@ -158,10 +153,10 @@ class Experiment:
         size = chooser.survey_size(budget)
         self._fill(np.zeros(size, np.int32))
         recipe, reasons = chooser.choose(self._groups(size, pilot=0), budget - size)
-        self._chooser = None
+        self._chooser = recipe.chooser
         self._notes += reasons
-        # The survey is itself crude Monte Carlo, so that method carries on from it.
-        self._adopt(recipe, skipped=0 if recipe.is_crude else size)
+        # The survey's runs are plain ones, so a method with no design carries on from them.
+        self._adopt(recipe, skipped=size if recipe.designs or recipe.strata.on else 0)
 
     def _fill(self, sequence: Array) -> None:
         done, rest = divmod(len(self._ledger) - self._skipped, self.size)
@@ -190,7 +185,8 @@ class Experiment:
 
     def _groups(self, count: int, pilot: int) -> Groups:
         table = self._ledger.table[self._skipped : self._skipped + count * self.size]
-        return Groups(table, self.size, self._recipe.strata, pilot, self._batch)
+        fill = getattr(self._recipe.model, "fill_uniforms", None)
+        return Groups(table, self.size, self._recipe.strata, pilot, self._batch, fill)
 
     def _allocate(self) -> Array:
         recipe = self._recipe

@@ -19,7 +19,8 @@ _BLOCK_VALUES = 1_000_000
 class Groups:
     """Group g is rows g·size to (g + 1)·size of `table`, and the first `pilot` groups only tune.
 
-    `batch(groups)` rebuilds their uniforms as they were before being confined to strata.
+    `batch(groups)` rebuilds their uniforms as they were before being confined to strata. `fill` is
+    the model's own compiled copy of the generator, if it has one: see `Batch.peek`.
     """
 
     table: Table
@@ -27,6 +28,7 @@ class Groups:
     strata: Strata
     pilot: int
     batch: Callable[[Array], Batch]
+    fill: Callable[..., Array] | None = None
 
     @property
     def count(self) -> int:
@@ -37,6 +39,11 @@ class Groups:
     def layout(self) -> Layout:
         """The outputs to estimate. Those whose names begin with "_" are only kept."""
         return Layout({n: shape for n, shape in self.table.shapes.items() if n[:1] != "_"})
+
+    @cached_property
+    def uniforms(self) -> Batch:
+        """The batch of all the groups."""
+        return self.batch(np.arange(self.count))
 
     @cached_property
     def stratum(self) -> Array:
@@ -79,7 +86,8 @@ class Groups:
             return values
         return values.reshape(len(values) // self.size, self.size, values.shape[1]).mean(axis=1)
 
-    def stratified_uniforms(self, groups: Array) -> Array:
-        """The value of each stratified uniform in each of their replications."""
-        batch = self.strata.confine(self.batch(groups), self.table.strata[self.rows(groups)])
+    @cached_property
+    def stratified_uniforms(self) -> Array:
+        """The value of each stratified uniform in each replication."""
+        batch = self.strata.confine(self.uniforms, self.table.strata[: self.count * self.size])
         return np.stack([batch.uniforms(name, at + 1)[:, at] for name, at in self.strata.on], 1)

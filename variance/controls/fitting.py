@@ -12,14 +12,14 @@ from variance.controls.known import KnownControls
 from variance.controls.regression import Sums
 from variance.groups import Groups
 
-_FOLDS = 10
+_FOLDS = 5
 
 
 class Fitting:
     """The controls, side by side, and the training sets of one source of coefficients.
 
-    "cross-fit" deals each stratum's groups into ten folds, and corrects each fold with
-    coefficients from the other nine and the pilot. Like "pilot", it is then exactly unbiased.
+    "cross-fit" deals each stratum's groups into five folds, and corrects each fold with
+    coefficients from the other four and the pilot. Like "pilot", it is then exactly unbiased.
     """
 
     def __init__(

@@ -118,7 +118,7 @@ class KnownControls:
         """The centred controls of these groups."""
         groups = self._groups
         strata = np.repeat(groups.stratum[members], groups.size)
-        uniforms = groups.stratified_uniforms(members) if self._pointwise else None
+        uniforms = groups.stratified_uniforms[groups.rows(members)] if self._pointwise else None
         columns = [np.zeros((len(strata), 0))]
         for control, means in zip(self._known, self._means, strict=True):
             raw, shape = groups.raw(members, [control.name]), self._shapes[control.name]

@@ -29,17 +29,20 @@ class Sums:
     @classmethod
     def by_fold(cls, c: Array, y: Array, folds: Array, count: int, weight: float) -> "Sums":
         """The sums over the rows in each of `count` folds."""
-        parts = [(c[folds == fold], y[folds == fold]) for fold in range(count)]
-        rows = np.bincount(folds, minlength=count).astype(float)
-        return cls(
+        rows = np.bincount(folds, minlength=count)
+        # Padded with zeros to one length, all the folds go through one matrix product.
+        filled, order = np.arange(rows.max()) < rows[:, None], np.argsort(folds, kind="stable")
+        a, b = (np.zeros((*filled.shape, part.shape[1])) for part in (c, y))
+        a[filled], b[filled] = c[order], y[order]
+        sums = (
             rows,
-            weight * rows,
-            weight * np.array([a.sum(axis=0) for a, _ in parts]),
-            weight * np.array([b.sum(axis=0) for _, b in parts]),
-            weight * np.array([a.T @ a for a, _ in parts]),
-            weight * np.array([a.T @ b for a, b in parts]),
-            weight * np.array([np.einsum("ij,ij->j", b, b) for _, b in parts]),
+            a.sum(axis=1),
+            b.sum(axis=1),
+            a.mT @ a,
+            a.mT @ b,
+            np.einsum("fij,fij->fj", b, b),
         )
+        return cls(rows.astype(float), *(weight * part for part in sums))
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(
@@ -48,7 +51,8 @@ class Sums:
 
     def over(self, training: Array) -> "Sums":
         """The sums over training sets, each a 0/1 row with an entry for each fold."""
-        return Sums(*(np.tensordot(training, sums, 1) for sums in vars(self).values()))
+        flat = [(training @ s.reshape(len(s), -1), s.shape[1:]) for s in vars(self).values()]
+        return Sums(*(sums.reshape(len(training), *shape) for sums, shape in flat))
 
     def centred(self) -> "Sums":
         """The sums about their own means, which uses up one row."""

@@ -71,7 +71,7 @@ class Scheme:
         corrected = self._fitted(fitting) if width else replace(self, number=1).correct(groups)
         shapes = groups.table.shapes
         corrected.names = {n: at.start for n, at in known.columns.items() if not shapes[n]}
-        corrected.warnings = warnings + known.doubts()
+        corrected.warnings = warnings + known.doubts() + (draws.doubts if draws else [])
         return corrected
 
     def _source(self, groups: Groups, width: int) -> tuple[str, list[str]]:

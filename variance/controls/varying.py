@@ -22,7 +22,7 @@ def along_curve(
     groups = fitting.groups
     middles = groups.strata.bounds[:, 0].mean(axis=1)
     if pointwise:
-        u = groups.averaged(groups.stratified_uniforms(np.arange(groups.count)))[:, 0]
+        u = groups.averaged(groups.stratified_uniforms)[:, 0]
         points, betas = _local_fits(fitting, u, 2 * fewest)
     else:
         u = middles[groups.stratum]

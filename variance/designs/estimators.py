@@ -15,6 +15,7 @@ from variance.estimator import Estimator
 from variance.models import Model
 
 MOST_STRATA = 100_000
+RANDOMISATIONS = 30
 
 
 class _Designed(Estimator):
@@ -76,8 +77,10 @@ class Rotation(_Designed):
 class _Points(Estimator):
     _sobol: bool
 
-    def __init__(self, model: Model | Estimator, *, on: Any, randomisations: int = 30) -> None:
-        shown = None if randomisations == 30 else randomisations
+    def __init__(
+        self, model: Model | Estimator, *, on: Any, randomisations: int = RANDOMISATIONS
+    ) -> None:
+        shown = None if randomisations == RANDOMISATIONS else randomisations
         super().__init__(model, on=on, randomisations=shown)
         uniforms, sobol = chosen_uniforms(on), self._sobol
         count = whole("randomisations", randomisations, 2)

@@ -1,12 +1,14 @@
 """The built-in designs. Each implements `Design`, as a user's own would."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from variance.checks import Array
 from variance.designs.base import Uniform
 from variance.streams import Batch
+from variance.streams.sfc64 import SFC64
 
 
 def _companions(batch: Batch, size: int, streams: tuple[str, ...] | None) -> tuple[Batch, Array]:
@@ -79,23 +81,36 @@ class PointSet:
         return cls(on, min(nearby, key=lambda size: budget % size), sobol)
 
     def expand(self, batch: Batch) -> Batch:
-        points = np.concatenate([self._points(batch[row : row + 1]) for row in range(len(batch))])
-        grown = batch.split(self.size)
-        for (name, position), column in zip(self.on, points.T, strict=True):
-            grown = grown.fix(name, position, column)
+        replications, dimensions = batch.replications_of(self.on[0][0]), len(self.on)
+        counts = np.full(len(batch), 2 * dimensions * self.size)
+        uniforms = SFC64().uniforms(batch.seed, "variance/points", replications, counts)
+        order, within = uniforms.reshape(len(batch), 2, dimensions, self.size).swapaxes(0, 1)
+        if self.sobol:
+            cells = np.take_along_axis(_nested_shuffle(order), _sobol(dimensions, self.size), -1)
+        else:
+            cells = order.argsort(axis=-1)
+        grown, points = batch.split(self.size), (cells + within) / self.size
+        for axis, (name, position) in enumerate(self.on):
+            grown = grown.fix(name, position, points[:, axis].ravel())
         return grown
 
-    def _points(self, row: Batch) -> Array:
-        replication = int(row.replications_of(self.on[0][0])[0])
-        seed = np.random.SeedSequence(row.seed, spawn_key=(replication,))
-        rng = np.random.Generator(np.random.SFC64(seed))
-        shape = (self.size, len(self.on))
-        if self.sobol:
-            from scipy.stats import qmc
 
-            cells = np.floor(qmc.Sobol(len(self.on), rng=rng).random(self.size) * self.size)
-        else:
-            cells = rng.random(shape).argsort(axis=0)
-        # Independent places within the cells keep each sample's average close to normal, which
-        # SciPy's linear scrambling alone does not.
-        return (cells + rng.random(shape)) / self.size
+@lru_cache(maxsize=4)
+def _sobol(dimensions: int, size: int) -> Array:
+    """Which of `size` intervals each Sobol' point lies in, with shape (1, dimensions, size)."""
+    from scipy.stats import qmc
+
+    return (qmc.Sobol(dimensions, scramble=False).random(size).T[None] * size).astype(np.intp)
+
+
+def _nested_shuffle(uniforms: Array) -> Array:
+    """Owen's scrambling of the last axis: each half, quarter, … may swap with its twin.
+
+    It keeps each sample's average close to normal, which SciPy's linear scrambling does not.
+    """
+    cells = np.zeros((*uniforms.shape[:-1], 1), np.intp)
+    while (count := cells.shape[-1]) < uniforms.shape[-1]:
+        swapped = uniforms[..., count : 2 * count] < 0.5
+        halves = np.stack([2 * cells + swapped, 2 * cells + ~swapped], axis=-1)
+        cells = halves.reshape(*cells.shape[:-1], 2 * count)
+    return cells

@@ -1,0 +1,1 @@
+"""`Auto`: survey the model, forecast what each method would gain, and pick one."""

@@ -1,0 +1,81 @@
+"""How a model's outputs behave when one uniform is held at chosen values."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from variance.checks import Array, listed, whole
+from variance.designs.base import chosen_uniforms
+from variance.execution.runner import Runner
+from variance.models import Model, check_model
+from variance.streams import Batch
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """Each field but `u` maps outputs to arrays with one row for each value of `u`.
+
+    `means` is μ(u) and `deviations` is σ(u). With a control, `coefficients` is β*(u), and
+    `controlled_deviations` is σc(u), the spread that this coefficient leaves.
+    """
+
+    u: Array
+    means: dict[str, Array]
+    deviations: dict[str, Array]
+    coefficients: dict[str, Array] = field(default_factory=dict)
+    controlled_deviations: dict[str, Array] = field(default_factory=dict)
+
+
+def conditional(
+    model: Model,
+    *,
+    on: str | tuple[str, int],
+    at: ArrayLike,
+    n: int,
+    seed: int = 0,
+    control: str | None = None,
+    workers: int = 1,
+) -> Conditional:
+    """Run `model` `n` times at each value in `at` of the uniform `on`, named as for `Stratified`.
+
+    Every value gets the same other random numbers, so the curves come out smooth. `control` names
+    an output that is one number; its mean need not be known.
+    """
+    (stream, position), *others = chosen_uniforms(on)
+    if others:
+        raise ValueError(f"on must name one uniform, not {on!r}")
+    u = np.atleast_1d(np.asarray(at, float))
+    if u.ndim > 1 or not u.size or not np.all((u > 0) & (u < 1)):
+        raise ValueError(f"at must list values of the uniform, between 0 and 1, not {at!r}")
+    batch = Batch(seed, np.arange(whole("n", n, 3, 10**7)))
+    points = []
+    with Runner(workers=workers) as runner:
+        for value in u:
+            (table,) = runner.evaluate([(check_model(model), batch.fix(stream, position, value))])
+            if np.max(table.draws.get(stream, 0)) <= position:
+                raise ValueError(
+                    f"the model never takes draw {position + 1} of the stream {stream!r}. It draws "
+                    f"from {listed(sorted(table.draws))}"
+                )
+            if control is not None and table.shapes.get(control) != ():
+                numbers = [name for name, shape in table.shapes.items() if not shape]
+                raise ValueError(f"control must be one of {listed(numbers)}, not {control!r}")
+            values = None if control is None else table.outputs[control].astype(float)
+            points.append(
+                {x: _moments(y, values) for x, y in table.outputs.items() if x[:1] != "_"}
+            )
+    by_output = {name: np.swapaxes([point[name] for point in points], 0, 1) for name in points[0]}
+    fields = zip(*by_output.values(), strict=True)
+    return Conditional(u, *(dict(zip(by_output, curves, strict=True)) for curves in fields))
+
+
+def _moments(output: Array, control: Array | None) -> list[Array]:
+    output = output.astype(float)
+    moments = [output.mean(axis=0), output.std(axis=0, ddof=1)]
+    if control is None:
+        return moments
+    centred = (control - control.mean()) * (np.ptp(control) > 0)
+    beta = np.tensordot(centred, output, 1) / (centred @ centred or 1)
+    left = output - np.multiply.outer(centred, beta)
+    return [*moments, beta, left.std(axis=0, ddof=1 + centred.any())]
