@@ -18,7 +18,8 @@ def stream_name(name: Any) -> str:
     """A stream's name as text. Whole numbers are accepted for numbered streams."""
     if isinstance(name, bool) or not isinstance(name, str | int | np.integer):
         raise TypeError(f"a stream's name must be text or a whole number, not {name!r}")
-    return str(name)
+    # An enumeration stands for its value, which is not what `str` would give.
+    return str.__str__(name) if isinstance(name, str) else str(int(name))
 
 
 class _Transform(NamedTuple):

@@ -1,5 +1,6 @@
 """The streams of one replication."""
 
+from copy import copy
 from typing import Any
 
 from variance.checks import whole
@@ -27,7 +28,12 @@ class Streams:
     def from_batch(cls, batch: Batch, row: int) -> "Streams":
         """The streams of one row of a batch."""
         streams = cls.__new__(cls)
-        streams._attach(batch, row, "", [])
+        prefix = batch._prefix
+        if prefix:
+            # A stream carries its whole name, so its batch must not add the prefix again.
+            batch = copy(batch)
+            batch._prefix = ""
+        streams._attach(batch, row, prefix, [])
         return streams
 
     def _attach(self, batch: Batch, row: int, prefix: str, opened: list[Stream]) -> None:

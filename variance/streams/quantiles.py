@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import special
+
+LARGEST_TABLED = 100
+"""Up to this Poisson mean or number of trials, a count is looked up in a table."""
 
 
 def _given(condition: Any, value: Any) -> Any:
@@ -40,6 +44,8 @@ def lognormal(u: Any, mean: Any, sigma: Any) -> Any:
 
 
 def gamma(u: Any, shape: Any, scale: Any) -> Any:
+    if np.all(shape == 1):
+        return exponential(u + 0 * shape, scale)
     return _given(scale >= 0, scale * np.where(shape == 0, 0.0, special.gammaincinv(shape, u)))
 
 
@@ -64,7 +70,7 @@ def cauchy(u: Any) -> Any:
 
 
 def weibull(u: Any, a: Any) -> Any:
-    return _given(a > 0, exponential(u, 1.0) ** (1 / a))
+    return _given(a >= 0, np.where(a == 0, 0.0, exponential(u, 1.0) ** (1 / a)))
 
 
 def pareto(u: Any, a: Any) -> Any:
@@ -111,7 +117,39 @@ def hypergeometric(u: Any, ngood: Any, nbad: Any, nsample: Any) -> Any:
     return from_scipy("hypergeom")(u, ngood + nbad, ngood, nsample)
 
 
-def count_near(u: float, cdf: Callable[[int], float], mean: float, variance: float) -> int:
+def poisson(u: Any, lam: Any) -> Any:
+    if lam.ndim == 0 and 0 <= lam <= LARGEST_TABLED:
+        return np.searchsorted(poisson_table(float(lam)), u)
+    return from_scipy("poisson")(u, lam)
+
+
+def binomial(u: Any, n: Any, p: Any) -> Any:
+    if n.ndim == p.ndim == 0 and 0 <= n <= LARGEST_TABLED and n % 1 == 0 and 0 <= p <= 1:
+        return np.searchsorted(binomial_table(int(n), float(p)), u)
+    return from_scipy("binom")(u, n, p)
+
+
+@lru_cache(maxsize=256)
+def poisson_table(lam: float) -> list[float]:
+    """The distribution function, as far as any uniform can reach."""
+    return [*special.pdtr(np.arange(int(lam + 9 * math.sqrt(lam) + 20)), lam).tolist(), 1.0]
+
+
+@lru_cache(maxsize=256)
+def binomial_table(n: int, p: float) -> list[float]:
+    """The distribution function."""
+    return [*special.bdtr(np.arange(n), n, p).tolist(), 1.0]
+
+
+def large_poisson(u: float, lam: float) -> int:
+    return _count_near(u, lambda k: special.pdtr(k, lam), lam, lam)
+
+
+def large_binomial(u: float, n: int, p: float) -> int:
+    return _count_near(u, lambda k: special.bdtr(k, n, p) if k < n else 1, n * p, n * p * (1 - p))
+
+
+def _count_near(u: float, cdf: Callable[[int], float], mean: float, variance: float) -> int:
     """The smallest count whose `cdf` reaches `u`, by a short walk from the normal approximation."""
     count = max(0, int(mean + math.sqrt(variance) * special.ndtri(u)))
     while count > 0 and cdf(count - 1) >= u:

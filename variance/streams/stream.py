@@ -1,14 +1,17 @@
 """A stream with the methods of `numpy.random.Generator`, drawing by inversion."""
 
+from bisect import bisect_left
 from collections.abc import Callable
-from math import exp, log, sqrt
+from itertools import accumulate
+from math import ceil, exp, log, log1p, sqrt
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy.special import cython_special as special
 
 from variance.streams import quantiles
+from variance.streams.quantiles import LARGEST_TABLED, binomial_table, poisson_table
 from variance.streams.uniforms import UniformStream
 
 # The common draws test for these types first and then stay in plain Python, for speed.
@@ -42,6 +45,8 @@ class Stream(UniformStream):
 
     def _count(self, name: str, quantile: Callable[..., Any], size: Any, *parameters: Any) -> Any:
         values = self._draw(name, quantile, size, *parameters)
+        if np.any(abs(values) >= 2.0**63):
+            raise ValueError(f"{name}: the parameters give counts too large to hold")
         return values.astype(np.int64) if isinstance(values, np.ndarray) else int(values)
 
     def _seeded_generator(self) -> np.random.Generator:
@@ -53,6 +58,8 @@ class Stream(UniformStream):
         if not hasattr(self, "_side"):
             self._side = self._seeded_generator().bit_generator
         return self._side
+
+    _bit_generator = bit_generator  # SciPy spawns its quasi-random engines' seeds from this
 
     def spawn(self, n_children: int) -> list["Stream"]:
         """New independent streams, named after this one."""
@@ -93,7 +100,8 @@ class Stream(UniformStream):
     def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
         plain = size is None and type(shape) in _PLAIN and type(scale) in _PLAIN
         if plain and shape > 0 and scale >= 0:
-            return scale * float(special.gammaincinv(shape, self._one()))
+            u = self._one()
+            return scale * (-log(1.0 - u) if shape == 1 else special.gammaincinv(shape, u))
         return self._draw("gamma", quantiles.gamma, size, shape, scale)
 
     def weibull(self, a: Any, size: Any = None) -> Any:
@@ -113,9 +121,13 @@ class Stream(UniformStream):
     def standard_exponential(
         self, size: Any = None, dtype: Any = np.float64, method: str = "zig", out: Any = None
     ) -> Any:
+        if size is None and out is None:
+            return -log(1.0 - self._one())
         return _deliver(self.exponential(1.0, _size(size, out)), dtype, out)
 
     def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
+        if size is None and out is None:
+            return _normal_quantile(self._one())
         return _deliver(self.normal(0.0, 1.0, _size(size, out)), dtype, out)
 
     def standard_gamma(
@@ -125,7 +137,7 @@ class Stream(UniformStream):
 
     def beta(self, a: Any, b: Any, size: Any = None) -> Any:
         if size is None and type(a) in _PLAIN and type(b) in _PLAIN and a > 0 and b > 0:
-            return float(special.betaincinv(a, b, self._one()))
+            return special.betaincinv(float(a), float(b), self._one())
         return self._draw("beta", quantiles.beta, size, a, b)
 
     def chisquare(self, df: Any, size: Any = None) -> Any:
@@ -169,20 +181,24 @@ class Stream(UniformStream):
 
     def poisson(self, lam: Any = 1.0, size: Any = None) -> Any:
         if size is None and type(lam) in _PLAIN and 0 <= lam < 1e9:
-            return quantiles.count_near(self._one(), lambda k: special.pdtr(k, lam), lam, lam)
-        return self._count("poisson", quantiles.from_scipy("poisson"), size, lam)
+            if lam <= LARGEST_TABLED:
+                return bisect_left(poisson_table(lam), self._one())
+            return quantiles.large_poisson(self._one(), lam)
+        return self._count("poisson", quantiles.poisson, size, lam)
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> Any:
         if size is None and type(n) is int and type(p) in _PLAIN and 0 <= n < 1e6 and 0 <= p <= 1:
-            return quantiles.count_near(
-                self._one(), lambda k: special.bdtr(k, n, p) if k < n else 1, n * p, n * p * (1 - p)
-            )
-        return self._count("binomial", quantiles.from_scipy("binom"), size, n, p)
+            if n <= LARGEST_TABLED:
+                return bisect_left(binomial_table(n, p), self._one())
+            return quantiles.large_binomial(self._one(), n, p)
+        return self._count("binomial", quantiles.binomial, size, n, p)
 
     def negative_binomial(self, n: Any, p: Any, size: Any = None) -> Any:
         return self._count("negative_binomial", quantiles.from_scipy("nbinom"), size, n, p)
 
     def geometric(self, p: Any, size: Any = None) -> Any:
+        if size is None and type(p) in _PLAIN and 1e-15 < p < 1:
+            return ceil(log1p(-self._one()) / log1p(-p))
         return self._count("geometric", quantiles.geometric, size, p)
 
     def hypergeometric(self, ngood: Any, nbad: Any, nsample: Any, size: Any = None) -> Any:
@@ -198,11 +214,16 @@ class Stream(UniformStream):
     ) -> Any:
         if high is None:
             low, high = 0, low
-        plain = size is None and type(low) is int and type(high) is int
+        plain = size is None and type(low) is int and type(high) is int and dtype is np.int64
         if plain and 0 < high + endpoint - low <= _WIDEST_RANGE:
             return low + int(self._one() * (high + endpoint - low))
-        first, span = np.asarray(low, float), np.asarray(high, float) - low + endpoint
-        if not np.all((span > 0) & (span <= _WIDEST_RANGE) & (abs(first) <= 2**52)):
+        first = np.trunc(np.asarray(low, float))
+        span = np.trunc(np.asarray(high, float)) - first + endpoint
+        least, most = (
+            (0, 1) if np.dtype(dtype) == bool else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        )
+        exact = (first >= max(least, -(2**52))) & (first + span - 1 <= min(most, 2**52))
+        if not np.all(exact & (span > 0) & (span <= _WIDEST_RANGE)):
             return self._seeded_generator().integers(low, high, size, dtype, endpoint)
         values = self._count("integers", lambda u, a, n: a + np.floor(u * n), size, first, span)
         return _deliver(values, dtype, None)
@@ -223,10 +244,14 @@ class Stream(UniformStream):
         if p is None:
             index = self.integers(count, size=size)
         else:
-            totals = np.cumsum(p)
-            if len(totals) != count or np.min(p) < 0 or not abs(totals[-1] - 1) < 1e-6:
+            # A short list is quicker in plain Python.
+            short = type(p) in (list, tuple)
+            totals = list(accumulate(p)) if short else np.cumsum(p, dtype=float)
+            fits = len(totals) == count > 0 and (min(p) if short else np.min(p)) >= 0
+            if not (fits and abs(totals[-1] - 1) < 1e-6):
                 raise ValueError(f"choice: p must be {count} probabilities that sum to 1, not {p}")
-            index = np.searchsorted(totals, self.random(size) * totals[-1])
+            find: Any = bisect_left if size is None else np.searchsorted
+            index = find(totals, self.random(size) * totals[-1])
         return items.take(index, axis) if items.ndim else index
 
 

@@ -91,7 +91,8 @@ class UniformStream(NumpyGenerator):
 
     def __reduce__(self) -> tuple[Any, ...]:
         row = self._batch[self._row : self._row + 1]
-        return _reopen, (type(self), row, self.name, self.position)
+        extras = {key: getattr(self, key) for key in ("_children", "_side") if hasattr(self, key)}
+        return _reopen, (type(self), row, self.name, self.position, extras)
 
     def __repr__(self) -> str:
         return f"<Stream {self.name!r} at position {self.position}>"
@@ -99,7 +100,11 @@ class UniformStream(NumpyGenerator):
     __str__ = __repr__
 
 
-def _reopen(kind: type[UniformStream], row: Batch, name: str, position: int) -> UniformStream:
+def _reopen(
+    kind: type[UniformStream], row: Batch, name: str, position: int, extras: dict[str, Any]
+) -> UniformStream:
     stream = kind(row, 0, name, [])
     stream._take(position)
+    for key, value in extras.items():
+        setattr(stream, key, value)
     return stream
