@@ -25,6 +25,7 @@ from variance.models import BatchModel, Model, vectorised
 from variance.results.estimate import Estimate
 from variance.results.results import Results
 from variance.streams import Batch, Stream, Streams
+from variance.streams.mrg32k3a import MRG32k3a
 from variance.synchronisation import check_synchronisation, rank_strategies
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "Estimate",
     "Estimator",
     "LatinHypercube",
+    "MRG32k3a",
     "Model",
     "ModelError",
     "MonteCarlo",
