@@ -17,7 +17,7 @@ from variance.checks import Array
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Each call's `wait` and whether it was `abandoned`, as they were given; the day's `outputs`."""
+    """Each given call's `wait` and whether it was `abandoned`, and the day's `outputs`."""
 
     wait: Array
     abandoned: Array

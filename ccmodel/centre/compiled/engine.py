@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ccmodel.centre.compiled import variates
 from ccmodel.centre.compiled.events import run_events
 from ccmodel.centre.compiled.fifo import run_fifo
+from ccmodel.centre.compiled.generator import sfc64
 from ccmodel.centre.compiled.records import Calls, Draws, Rules
 from ccmodel.centre.compiled.tally import tally
+from ccmodel.centre.compiled.variates import invert
 from ccmodel.centre.measures import COUNTS, day_outputs
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.centre.sync import Sync
@@ -21,6 +22,10 @@ from variance.checks import Array
 _CALLS_AT_ONCE = 150_000  # few enough to stay in the processor's cache
 _SPARE_DEVIATIONS = 4
 _GAPS = Distribution("exponential", mean=1)
+
+# Once it has freed a block this large, glibc keeps smaller ones instead of handing them back to
+# the system. Otherwise each chunk's arrays come as fresh pages, which costs a third of the time.
+np.empty(30_000_000, np.uint8)
 
 
 class OneDay:
@@ -54,10 +59,11 @@ class Engine:
     def days(self, batch: Any) -> Iterator[tuple[Calls, Array]]:
         """Some days' calls at a time, with those days' busyness uniforms."""
         centre = self.centre
-        uniforms = batch.peek("busyness", 1, variates.sfc64)
+        uniforms = batch.peek("busyness", 1, sfc64)
         busyness = centre.busyness.quantile(uniforms) if centre.busyness else np.ones(len(batch))
         used = np.zeros((len(batch), len(self._names), 3), np.int64)
         step = max(1, int(_CALLS_AT_ONCE / (centre.expected_calls.sum() + 20 * len(self._names))))
+        step -= step % 16 if step > 16 else 0  # whole vectors for the generator
         for rows in (slice(start, start + step) for start in range(0, len(batch), step)):
             spare = _SPARE_DEVIATIONS
             while True:
@@ -86,8 +92,8 @@ class Engine:
                 if distribution is None:
                     row[:] = np.inf
                 else:
-                    uniforms = batch.peek(name, room[:, index], variates.sfc64)
-                    variates.invert(distribution, uniforms, row)
+                    uniforms = batch.peek(name, room[:, index], sfc64)
+                    invert(distribution, uniforms, row)
         used = np.zeros((*room.shape, 3), np.int64)
         used[:, 0, 0] = single and centre.busyness is not None
         return Draws(values, first, room, used, busyness, False, *self._sync)

@@ -1,20 +1,16 @@
 """One first-in, first-out queue, which needs no event list.
 
 A call's wait depends only on the calls before it: it starts when the first agent is free. So the
-state is each agent's free time, kept in a tournament tree whose root is the earliest. The times
-are compared as integers, whose order is the same for numbers that are not negative.
+state is each agent's free time, kept in a tournament tree whose root is the earliest.
 """
-
-from typing import Any
 
 import numpy as np
 
-from ccmodel.centre.compiled.jit import compiled, inlined
+from ccmodel.centre.compiled.jit import compiled, inlined, u64
 from ccmodel.centre.compiled.records import Calls, Draws, Rules
 from variance.checks import Array
 
 _NEVER = np.inf
-u64: Any = np.uint64  # an unsigned index spares Numba the check for a negative one
 
 
 @compiled
@@ -62,65 +58,56 @@ def _arrive(rules: Rules, draws: Draws, calls: Calls, day: int) -> bool:
 def _serve(
     rules: Rules, draws: Draws, calls: Calls, day: int, tree: Array, leaves: Array, off_duty: Array
 ) -> None:
+    """Period by period, settle the calls that could start in it. The last pass is after closing."""
     first, count = calls.first[day], calls.total[day]
-    arrivals, periods = calls.arrival[first : first + count], calls.period[first:]
+    arrivals, periods = calls.arrival[first:], calls.period[first:]
     waits, abandoned, served = calls.wait[first:], calls.abandoned[first:], calls.service[first:]
     services, patiences = draws.variates[1, first:], draws.variates[2, first:]
     service_scale, patience_scale = rules.service_scale[0], rules.patience_scale[0]
     service_for_all, patience_for_all = draws.service_for_all, draws.patience_for_all
-    staffing, busy, keys = rules.staffing[0], calls.busy[day, 0], tree.view(np.int64)
-    next_service = next_patience = u64(0)
+    staffing, keys = rules.staffing[0], tree.view(np.uint64)
+    call = next_service = next_patience = u64(0)
+    ends, finishing = tree[:0], 0
+    # A mask picks each winner in the tree, since a branch would be guessed wrongly half the time.
+    # If the compiler knew that this is 63, it would put the branch back.
+    sign_bit = u64(63 + (count >> 62))
 
-    # `period` is the one in which the latest call could start, and `opened` is when that began.
-    period, opened, closes = -1, 0.0, 0.0
-    agents = finishing = 0
-    size, leaf, free, work = u64(1), u64(0), _NEVER, 0.0
-    for call in range(count + 1):
-        arrival = arrivals[call] if call < count else _NEVER
-        start = max(arrival, free)
-        while start >= closes and period < len(staffing):
-            ends = tree[size : size + u64(agents)]
-            if period >= 0:
-                busy[period] = work - _overhang(ends, closes)
-            period, opened = period + 1, closes
-            closes = (period + 1) * rules.period if period < len(staffing) else _NEVER
-            agents = staffing[min(period, len(staffing) - 1)]
-            size, finishing = _restaff(tree, leaves, ends, off_duty, finishing, agents, opened)
-            work = _overhang(tree[size : size + u64(agents)], opened)
-            leaf, free = leaves[1], tree[1]
-            start = max(arrival, free)
-        if call == count:
-            break
-
-        patience = patiences[next_patience] * patience_scale[periods[call]]
-        service = services[next_service] * service_scale[periods[call]]
-        next_patience += u64(patience_for_all | (start > arrival))
-        gives_up = start > arrival + patience
-        abandoned[call], served[call] = gives_up, service
-        next_service += u64(service_for_all | (not gives_up))
-        if gives_up:
-            waits[call] = patience
-            continue
-        waits[call] = start - arrival
-        work += service
-        leaf, free = _replace_earliest(keys, leaves, leaf, start + service)
-    calls_drawn = draws.used[day, 0]
-    calls_drawn[1], calls_drawn[2] = next_service, next_patience
-
-
-@inlined
-def _replace_earliest(keys: Array, leaves: Array, leaf: int, end: float) -> tuple[int, float]:
-    """Give that leaf a new free time; return the leaf that is now earliest, and its time."""
-    key, node = np.float64(end).view(np.int64), leaf
-    while node > u64(1):
-        keys[node], leaves[node] = key, leaf
-        rival, rival_leaf = keys[node ^ u64(1)], leaves[node ^ u64(1)]
-        # A mask, since a branch here would be guessed wrongly half of the time.
-        leaf ^= (leaf ^ rival_leaf) & u64((rival - key) >> 63)
-        key = min(key, rival)
-        node >>= u64(1)
-    keys[1] = key
-    return leaf, np.int64(key).view(np.float64)
+    for period in range(len(staffing) + 1):
+        is_open = period < len(staffing)
+        opens, closes = period * rules.period, (period + 1) * rules.period if is_open else _NEVER
+        agents = staffing[period if is_open else -1]
+        size, finishing = _restaff(tree, leaves, ends, off_duty, finishing, agents, opens)
+        ends = tree[size : size + agents]
+        leaf, free, work = leaves[1], tree[1], _overhang(ends, opens)
+        while call < u64(count):
+            arrival = arrivals[call]
+            start = arrival if arrival > free else free
+            if start >= closes and is_open:
+                break
+            patience = patiences[next_patience] * patience_scale[periods[call]]
+            service = services[next_service] * service_scale[periods[call]]
+            gives_up = start > arrival + patience
+            next_patience += u64(patience_for_all | (start > arrival))
+            next_service += u64(service_for_all | (not gives_up))
+            waits[call] = patience if gives_up else start - arrival
+            abandoned[call], served[call] = gives_up, service
+            call += u64(1)
+            if gives_up:
+                continue
+            work += service
+            # The agent's new free time plays its way up the tree.
+            free, node = start + service, leaf
+            while node > u64(1):
+                tree[node], leaves[node] = free, leaf
+                rival = node ^ u64(1)
+                lost = u64(0) - ((keys[rival] - np.float64(free).view(np.uint64)) >> sign_bit)
+                leaf ^= (leaf ^ leaves[rival]) & lost
+                free = tree[rival] if tree[rival] < free else free
+                node >>= u64(1)
+            tree[1] = free
+        if is_open:
+            calls.busy[day, 0, period] = work - _overhang(ends, closes)
+    draws.used[day, 0, 1], draws.used[day, 0, 2] = next_service, next_patience
 
 
 @inlined
@@ -165,7 +152,7 @@ def _restaff(
     for node in range(size - 1, 0, -1):
         winner = 2 * node + (tree[2 * node + 1] < tree[2 * node])
         tree[node], leaves[node] = tree[winner], leaves[winner]
-    return u64(size), finishing
+    return size, finishing
 
 
 @inlined

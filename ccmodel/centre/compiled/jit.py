@@ -5,9 +5,12 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+import numpy as np
 
 # Numba's cache does not notice a change in another file, so no kernel calls one from elsewhere.
 inlined = numba.njit(inline="always", error_model="numpy")
+# An unsigned index spares Numba the check for a negative one.
+u64: Any = np.uint64
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:

@@ -1,8 +1,6 @@
 """From each call's fate to each day's totals."""
 
-import numpy as np
-
-from ccmodel.centre.compiled.jit import compiled
+from ccmodel.centre.compiled.jit import compiled, u64
 from ccmodel.centre.compiled.records import Calls, Rules
 from variance.checks import Array
 
@@ -14,7 +12,7 @@ def tally(rules: Rules, calls: Calls, counts: Array, waits: Array) -> None:
         start, stop = calls.first[day], calls.first[day] + calls.total[day]
         kinds, periods = calls.kind[start:stop], calls.period[start:stop]
         wait, abandoned = calls.wait[start:stop], calls.abandoned[start:stop]
-        call = np.uint64(0)
+        call = u64(0)
         # Neighbours mostly share a cell, whose sums can then stay in registers.
         while call < len(wait):
             kind, period, began = kinds[call], periods[call], call
@@ -25,7 +23,7 @@ def tally(rules: Rules, calls: Calls, counts: Array, waits: Array) -> None:
                 lost += abandoned[call]
                 lost_early += abandoned[call] & (wait[call] < threshold)
                 waited += wait[call]
-                call += np.uint64(1)
+                call += u64(1)
             counts[day, kind, period, 0] += call - began
             counts[day, kind, period, 1] += good
             counts[day, kind, period, 2] += lost

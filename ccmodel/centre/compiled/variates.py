@@ -1,4 +1,4 @@
-"""Uniforms and their inversion, in bulk.
+"""Inversion in bulk.
 
 Any smooth quantile function is replaced by a table of polynomials, so a gamma costs what an
 exponential does. The cells halve in width towards both tails, and a uniform's own bits name its
@@ -9,10 +9,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ccmodel.centre.compiled.jit import compiled
+from ccmodel.centre.compiled.jit import compiled, u64
 from ccmodel.distributions import Distribution, Quantile
 from variance.checks import Array
-from variance.streams.sfc64 import WARM_UP
 
 _OCTAVES = 20
 _CELL_BITS = 5
@@ -22,35 +21,8 @@ _TOLERANCE = 1e-10
 _SHIFT = 52 - _CELL_BITS
 _BEFORE_FIRST = ((1022 - _OCTAVES) << _CELL_BITS) - 1
 _ONE = 1023 << 52
-
-
-def sfc64(states: Array, counts: Array) -> Array:
-    """The default generator's first `counts[i]` uniforms from each of `states`, end to end."""
-    uniforms = np.empty(counts.sum())
-    _sfc64(states, counts, uniforms)
-    return uniforms
-
-
-@compiled
-def _sfc64(states: Array, counts: Array, uniforms: Array) -> None:
-    start = 0
-    for row in range(len(counts)):
-        a, b, c = states[row]
-        values = uniforms[start : start + counts[row]]
-        bits = values.view(np.uint64)
-        counter = np.uint64(0)
-        for keep in (False, True):
-            for index in range(len(bits) if keep else WARM_UP):
-                counter += np.uint64(1)
-                word = a + b + counter
-                a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
-                c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
-                if keep:
-                    # These bits make a number in [1, 2), which is quicker than converting.
-                    bits[index] = (word >> np.uint64(12)) | np.uint64(_ONE)
-        for index in range(len(values)):
-            values[index] -= 1 - 2.0**-53
-        start += len(values)
+_TAIL = 0.999 * 2.0 ** -(_OCTAVES + 1)
+_BLOCK = 512
 
 
 def invert(distribution: Distribution, uniforms: Array, out: Array) -> None:
@@ -65,19 +37,27 @@ def invert(distribution: Distribution, uniforms: Array, out: Array) -> None:
 @partial(compiled, fastmath={"contract"})
 def _look_up(table: Array, balk: float, uniforms: Array, out: Array) -> bool:
     """Whether any value is left as NaN, for the exact function to fill in."""
-    stretch, missed = 1 / (1 - balk), False
-    for index in range(len(uniforms)):
-        u = (uniforms[index] - balk) * stretch
-        bits = np.float64(abs(min(u, 1 - u))).view(np.int64)
-        cell = min(max((bits >> _SHIFT) - _BEFORE_FIRST, 0), _CELLS)
-        row = np.uint64((cell + (_CELLS + 1) * (u > 0.5) + 1) * (u > 0))
-        x = (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT
-        value = table[row, _DEGREE]
-        for power in range(_DEGREE - 1, -1, -1):
-            value = value * x + table[row, power]
-        out[index] = value
-        missed |= value != value
-    return missed
+    stretch, total = 1 / (1 - balk), 0.0
+    rows, places = np.empty(_BLOCK, np.uint64), np.empty(_BLOCK)
+    for first in range(0, len(uniforms), _BLOCK):
+        block, values = uniforms[first : first + _BLOCK], out[first : first + _BLOCK]
+        # Apart from the second loop, the first runs on vectors and has no branches.
+        for index in range(len(block)):
+            u = (block[index] - balk) * stretch
+            distance = 1 - u if u > 0.5 else u
+            bits = np.float64(distance if distance > _TAIL else _TAIL).view(np.uint64)
+            row = (bits >> u64(_SHIFT)) - u64(_BEFORE_FIRST - 1)
+            rows[index] = row + u64(_CELLS + 1) if u > 0.5 else row if u > 0 else u64(0)
+            fraction = (bits << u64(64 - _SHIFT)) >> u64(12)
+            places[index] = u64(fraction | u64(_ONE)).view(np.float64) - 1
+        for index in range(len(block)):
+            row, x = rows[index] * u64(_DEGREE + 1), places[index]
+            value = table[row + u64(_DEGREE)]
+            for power in range(_DEGREE - 1, -1, -1):
+                value = value * x + table[row + u64(power)]
+            values[index] = value
+            total += value
+    return total != total
 
 
 @lru_cache(maxsize=256)
@@ -96,4 +76,4 @@ def _table(quantile: Quantile) -> Array:
             fitted = np.linalg.solve(powers[: len(nodes)], exact[:, : len(nodes)].T).T
             accurate = np.all(abs(fitted @ powers.T - exact) <= _TOLERANCE * exact, axis=1)
         rows += [unknown, np.where(accurate[:, None], fitted, np.nan), unknown]
-    return np.concatenate(rows)
+    return np.concatenate(rows).ravel()
