@@ -1,10 +1,13 @@
 """Writing a file so that it is either whole or as it was."""
 
+import errno
+import glob
 import os
 import secrets
 import shutil
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,8 +21,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield file
         return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    draft = target.with_name(f"{_draft_stem(target)}{secrets.token_hex(4)}.tmp")
     try:
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         with open(draft, "xb") as file:
             yield file
             file.flush()
@@ -32,3 +37,16 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         if os.path.exists(draft):
             draft.unlink()
+
+
+def discard_drafts(path: str | os.PathLike[str]) -> None:
+    """Remove what a process left beside `path` when it was killed in the middle of writing it."""
+    target = Path(os.path.realpath(path))
+    with suppress(OSError):
+        for draft in target.parent.glob(glob.escape(_draft_stem(target)) + "[0-9a-f]" * 8 + ".tmp"):
+            draft.unlink()
+
+
+def _draft_stem(target: Path) -> str:
+    # Short enough for any file system, and still this file's alone.
+    return f".{target.name[:40]}.{zlib.crc32(os.fsencode(target.name)):08x}."

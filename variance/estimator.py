@@ -148,6 +148,7 @@ class Estimator:
             if record is not None:
                 self._verify(str(source), record, identity, options.get("generator"))
                 ledger.resume(record.table)
+        del saved, record  # or a resumed run would hold its rows twice
         ledger.begin()
         try:
             yield ledger

@@ -26,7 +26,7 @@ from variance.table import Table
 
 _FEWEST_PILOTS = 5  # in a stratum, for a usable standard deviation
 _ROWS_TO_NOTICE = 500  # after this many, a uniform that was never drawn is a mistake
-_ROWS_TO_VERIFY = 3
+_ROWS_TO_VERIFY = 3, 64  # 1% of a saved run, within these limits
 
 
 class Chooser(Protocol):
@@ -123,15 +123,12 @@ class Experiment:
         """Whether the model still gives the record's first rows. A name alone cannot tell."""
         if not len(record.table):
             return True
-        first = record.table[:_ROWS_TO_VERIFY]
+        first = record.table[: np.clip(len(record.table) // 100, *_ROWS_TO_VERIFY)]
         with warnings.catch_warnings(action="ignore", category=StatisticalWarning):
             trial = cls(recipe, Ledger(record.identity, Runner(), Progress(False), None), generator)
         batch = trial._batch(np.arange(len(first)))[: len(first)]
         again = evaluate(recipe.model, recipe.strata.confine(batch, first.strata))
-        return again.shapes == first.shapes and all(
-            np.allclose(again.outputs[name], column, rtol=1e-6, atol=1e-9)
-            for name, column in first.outputs.items()
-        )
+        return not first.differences(again)
 
     def advance(self, total: int) -> None:
         """Evaluate rows until there are `total`, or the most whole groups that fit in it."""
@@ -144,7 +141,7 @@ class Experiment:
         if self._shares is None:
             self._shares = self._allocate() if strata.optimal and self._pilot else None
         shares = np.ones(strata.count) if self._shares is None else self._shares
-        groups = (total - self._skipped) // self.size
+        groups = max((total - self._skipped) // self.size, self._pilot)
         self._fill(np.concatenate([sequence, stratum_sequence(shares, groups - self._pilot)]))
         self._check_needs(self._ledger.table)
 

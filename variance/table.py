@@ -35,13 +35,24 @@ class Table:
         """The memory that one replication's outputs take."""
         return sum(column[:1].nbytes for column in self.outputs.values())
 
+    def differences(self, other: "Table") -> list[str]:
+        """The outputs that differ in `other` by more than another machine's rounding would."""
+        ours, theirs = self.outputs, other.outputs
+        return [
+            name
+            for name in {**ours, **theirs}
+            if self.shapes.get(name) != other.shapes.get(name)
+            or not np.allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-9)
+        ]
+
 
 class GrowingTable:
     """A table that is filled in place, so that a long run never holds its rows twice."""
 
-    def __init__(self) -> None:
-        self._room = Table()
-        self._filled = 0
+    def __init__(self, rows: Table | None = None) -> None:
+        # These rows fill their arrays, so the first append moves them and leaves theirs as it is.
+        self._room = Table() if rows is None else rows[:]
+        self._filled = len(self._room)
 
     def __len__(self) -> int:
         return self._filled

@@ -14,7 +14,9 @@ _SECONDS_TO_CONNECT = 10
 def add_run_arguments(parser: argparse.ArgumentParser, *, checkpoint: bool = False) -> None:
     """Add --seed, --workers, --scheduler, --json and, on request, --checkpoint."""
     parser.add_argument("--seed", type=int, default=1, help="random seed (default: 1)")
-    parser.add_argument("--workers", type=int, default=1, metavar="N", help="local processes")
+    parser.add_argument(
+        "--workers", type=int, default=1, metavar="N", help="local processes; -1 for one a core"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     if checkpoint:
         parser.add_argument("--checkpoint", metavar="PATH", help="keep finished work, and resume")
@@ -25,11 +27,13 @@ def add_run_arguments(parser: argparse.ArgumentParser, *, checkpoint: bool = Fal
 def run_options(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
     """Those options, as keyword arguments for an estimator's `run`."""
     options = {"seed": args.seed, "workers": args.workers}
-    if getattr(args, "checkpoint", None):
+    if getattr(args, "checkpoint", None) is not None:
         options["checkpoint"] = args.checkpoint
     if args.scheduler is None:
         yield options
         return
+    if not args.scheduler.strip():
+        raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
     try:
         from distributed import Client
     except ImportError:

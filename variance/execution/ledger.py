@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
+from variance.atomic import discard_drafts
 from variance.checks import Array
 from variance.errors import warn
 from variance.execution.progress import Progress
@@ -28,33 +29,43 @@ class Ledger:
         self.identity = identity
         self._runner, self._progress, self._checkpoint = runner, progress, checkpoint
         self._rows = GrowingTable()
-        self._known = Table()
-        self._expected = self._saved = 0
+        self._reached = self._expected = self._saved = 0
+        self._failing = False
         self._next_save = 0.0
 
     @staticmethod
     def saved(checkpoint: Path | None) -> Record | None:
         """What a checkpoint holds, if it exists."""
-        exists = checkpoint is not None and os.path.exists(checkpoint)
-        return load_record(checkpoint) if checkpoint is not None and exists else None
+        if checkpoint is None:
+            return None
+        if not isinstance(checkpoint, str | os.PathLike) or not os.fspath(checkpoint):
+            raise ValueError(f"checkpoint must be the name of a file, not {checkpoint!r}")
+        if not os.path.exists(checkpoint):
+            return None
+        if not os.path.isfile(checkpoint):
+            raise ValueError(f"{checkpoint}: a checkpoint must be an ordinary file")
+        return load_record(checkpoint)
 
     def resume(self, table: Table) -> None:
         """Take these rows as they are when their turn comes, instead of evaluating them."""
-        self._known = max(self._known, table, key=len)
+        if len(table) > len(self._rows):
+            self._rows = GrowingTable(table)
 
     def begin(self) -> None:
         """Write the checkpoint now, so that a path that cannot be written fails before the work."""
-        if self._checkpoint is not None and not os.path.exists(self._checkpoint):
-            save_record(Record(self.identity, self._known), self._checkpoint)
-        self._saved = len(self._known)
+        if self._checkpoint is not None:
+            discard_drafts(self._checkpoint)
+            if not os.path.exists(self._checkpoint):
+                save_record(Record(self.identity, self._rows.rows), self._checkpoint)
+        self._saved = len(self._rows)
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return self._reached
 
     @property
     def table(self) -> Table:
         """The rows so far."""
-        return self._rows.rows
+        return self._rows.rows[: self._reached]
 
     @property
     def record(self) -> Record:
@@ -67,14 +78,14 @@ class Ledger:
 
     def fill(self, model: Model, batch: Batch, strata: Array) -> Iterator[None]:
         """Add a row for each row of `batch`, pausing after each chunk."""
-        known = self._known[len(self) : len(self) + len(batch)]
-        if len(known):
-            self._rows.append(known, self._expected)
-        done = len(known)
-        for _, part in self._runner.chunks([(model, batch[done:])], first_row=len(self)):
+        later = max(0, self._expected - len(self) - len(batch))
+        done = min(len(batch), len(self._rows) - len(self))
+        self._reached += done
+        for _, part in self._runner.chunks([(model, batch[done:])], len(self), later=later):
             if len(self) and (change := changed_shapes(self.table.shapes, part.shapes)):
                 raise fault(change, batch[done : done + 1], 0, len(self))
             self._rows.append(replace(part, strata=strata[done : done + len(part)]), self._expected)
+            self._reached = len(self._rows)
             done += len(part)
             self._progress.update(len(self), self._expected)
             if time.monotonic() >= self._next_save:
@@ -83,9 +94,11 @@ class Ledger:
 
     def stop(self) -> None:
         """Stop the workers and the progress bar, and save what is finished."""
-        self._runner.close()
-        self._progress.close()
-        self._save()
+        try:
+            self._runner.close()
+            self._progress.close()
+        finally:
+            self._save()
 
     def _save(self) -> None:
         if self._checkpoint is None or len(self) <= self._saved:
@@ -93,8 +106,10 @@ class Ledger:
         began = time.monotonic()
         try:
             save_record(self.record, self._checkpoint)
-            self._saved = len(self)
+            self._saved, self._failing = len(self), False
         except OSError as error:
-            warn(f"The checkpoint could not be written ({error}); the last good one is kept.")
+            failed_before, self._failing = self._failing, True
+            if not failed_before:
+                warn(f"The checkpoint could not be written ({error}); the last good one is kept.")
         now = time.monotonic()
         self._next_save = now + max(_SECONDS_BETWEEN_SAVES, _RUNNING_PER_SAVING * (now - began))

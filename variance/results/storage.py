@@ -4,11 +4,10 @@ docs/long-runs.md describes it. Files of every released version must keep openin
 """
 
 import json
+import os
 import zipfile
-import zlib
 from collections.abc import Callable
 from dataclasses import asdict
-from os import PathLike
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,7 +23,7 @@ from variance.table import Table
 FORMAT = "variance-results"
 VERSION = 1
 
-Path = str | PathLike[str]
+Path = str | os.PathLike[str]
 T = TypeVar("T")
 _FACTS = ("method", "level", "pilot", "partial", "converged")
 
@@ -65,16 +64,17 @@ def _record_fields(record: Record) -> dict[str, Any]:
 
 def _record_from(fields: dict[str, Any]) -> Record:
     table = Table(**fields["table"])
-    if any(
-        len(column) != len(table) for column in (*table.outputs.values(), *table.draws.values())
-    ):
-        raise ValueError("its columns differ in length")
+    for column in (*table.outputs.values(), *table.draws.values(), table.strata):
+        if len(column) != len(table) or column.dtype.kind not in "biuf":
+            raise ValueError("its columns are not numbers, one row a replication")
     return Record(Identity(**fields["identity"]), table)
 
 
 def _results_from(fields: dict[str, Any]) -> Results:
     estimates = fields["estimates"]
     layout = Layout({name: tuple(shape) for name, shape in estimates["shapes"].items()})
+    if any(array.shape[-1] != layout.width for array in estimates["summary"].values()):
+        raise ValueError("its estimates do not fit their shapes")
     return Results(
         _record_from(fields),
         Summary(layout, **estimates["summary"]),
@@ -110,16 +110,17 @@ def _read(path: Path, build: Callable[[dict[str, Any]], T]) -> T:
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                return build(_fields(archive))
+                return build(_fields(archive, os.fstat(file.fileno()).st_size))
         except _NewerVersionError as error:
             raise ValueError(f"{path}: {error}") from None
-        except (zipfile.BadZipFile, zlib.error, ValueError, KeyError, TypeError, AttributeError,
-                EOFError, OSError, RuntimeError) as error:  # fmt: skip
+        except Exception as error:  # damage can surface as almost any kind
             message = f"{path}: the file is damaged, or does not hold results ({error})"
             raise ValueError(message) from error
 
 
-def _fields(archive: zipfile.ZipFile) -> dict[str, Any]:
+def _fields(archive: zipfile.ZipFile, size: int) -> dict[str, Any]:
+    if sum(member.file_size for member in archive.infolist()) > size:
+        raise ValueError("its members are larger than the file, which is never compressed")
     # The sums are checked first, so that a damaged array header never sizes an allocation.
     if member := archive.testzip():
         raise ValueError(f"{member} fails its checksum")

@@ -1,0 +1,102 @@
+"""What is sent to a worker, and what comes back."""
+
+import sys
+import time
+import traceback
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from variance.errors import ModelError
+from variance.models import Model, evaluate
+from variance.streams import Batch
+from variance.table import Table
+
+
+class Task(NamedTuple):
+    """Some rows to evaluate, and the number that errors give the first of them."""
+
+    model: Model
+    batch: Batch
+    first_row: int
+
+
+class Reply(NamedTuple):
+    """A table and the time that it took, or an error. `missing` is a module the worker lacks."""
+
+    outcome: Table | ValueError
+    seconds: float = 0.0
+    cause: BaseException | None = None
+    missing: str | None = None
+
+
+def timed(task: Task) -> tuple[Table, float]:
+    """The task's rows, and the seconds that they took."""
+    began = time.perf_counter()
+    return evaluate(*task), time.perf_counter() - began
+
+
+def packed(task: Task, by_value: Collection[str] = ()) -> bytes:
+    """The task as bytes, with the code of lambdas, closures and the modules named `by_value`."""
+    import cloudpickle
+
+    modules = [sys.modules[n] for n in set(by_value) - cloudpickle.list_registry_pickle_by_value()]
+    try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        return cloudpickle.dumps(task)
+    except Exception as error:
+        raise ValueError(
+            f"the model cannot be sent to workers ({error}). Create open files, locks and SimPy "
+            "environments inside the model function, or run with workers=1"
+        ) from error
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def work(task: Task | bytes) -> Reply | bytes:
+    """What a worker runs. A packed task gets a packed reply."""
+    import cloudpickle
+
+    if isinstance(task, Task):
+        return _attempt(task)
+    try:
+        loaded = cloudpickle.loads(task)
+    except Exception as error:
+        problem = ValueError(
+            f"a worker cannot load the model ({type(error).__name__}: {error}). Every worker "
+            "needs the same versions of Python and of the packages that the model uses"
+        )
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        return Reply(problem, missing=missing)
+    reply = _attempt(loaded)
+    return cloudpickle.dumps(reply._replace(cause=reply.cause and _portable(reply.cause)))
+
+
+def unpacked(sent: Any) -> Reply:
+    """What `work` returned, with any error joined to its cause again."""
+    import cloudpickle
+
+    reply: Reply = cloudpickle.loads(sent) if isinstance(sent, bytes) else sent
+    if isinstance(reply.outcome, ValueError):
+        reply.outcome.__cause__ = reply.cause
+    return reply
+
+
+def _attempt(task: Task) -> Reply:
+    try:
+        return Reply(*timed(task))
+    except ModelError as error:
+        return Reply(error, cause=error.__cause__)
+
+
+def _portable(error: BaseException) -> BaseException:
+    """A copy that can be pickled. Tracebacks cannot be, so this one's goes as a note."""
+    import cloudpickle
+
+    try:
+        copy: BaseException = cloudpickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        copy = RuntimeError(f"{type(error).__name__}: {error}")
+    copy.add_note("On the worker:\n" + "".join(traceback.format_exception(error)).rstrip())
+    return copy
