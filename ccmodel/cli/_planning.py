@@ -1,0 +1,188 @@
+"""What `staff` and `schedule` share: their options and their report."""
+
+import argparse
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ccmodel.cli import _centre
+from ccmodel.cli._running import add_run_arguments, run_options
+from ccmodel.cli._scenario import SCENARIO_HELP, add_scenario_options, check_new_file
+from ccmodel.errors import InputError
+
+if TYPE_CHECKING:
+    from ccmodel.planning.plan import Plan, Roster
+
+_OPTIONS = (
+    *("target", "period_target", "type_target", "type_period_target"),
+    *("max_abandonment", "max_period_abandonment", "min_agents", "max_agents"),
+    *("shrinkage", "confidence", "effort"),
+)
+
+
+def share(text: str) -> float:
+    """0.8, from "0.8" or "80%"."""
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def shares(text: str) -> Any:
+    """One share, a list of them, or a mapping from "sales=0.9,support=0.8"."""
+    if "=" in text:
+        pairs = (part.rpartition("=") for part in text.split(","))
+        return {name.strip(): share(value) for name, _, value in pairs}
+    return [*map(share, text.split(","))] if "," in text else share(text)
+
+
+def counts(text: str) -> Any:
+    """One whole number, or a list of them."""
+    return [*map(int, text.split(","))] if "," in text else int(text)
+
+
+def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the scenario, the targets and the options of the search."""
+    parser.add_argument("scenario", help=SCENARIO_HELP)
+    about = "Shares are written 0.8 or 80%. With no target at all, --target is 0.8."
+    add = parser.add_argument_group("targets", about).add_argument
+    add("--target", type=share, metavar="SHARE", help="least service level for the day")
+    for flag, what in {
+        "--period-target": "least service level in each period; or a list, one a period",
+        "--type-target": "least service level of each call type; or as in sales=0.9,support=0.8",
+        "--type-period-target": "least service level of each type in each period",
+    }.items():
+        add(flag, type=shares, metavar="SHARE", help=what)
+    add("--max-abandonment", type=share, metavar="SHARE", help="most abandonment for the day")
+    add("--max-period-abandonment", type=shares, metavar="SHARE", help="the same in each period")
+
+    add = parser.add_argument_group("the plan").add_argument
+    least = "fewest agents for each call type in a period with calls (default: 1)"
+    add("--min-agents", type=counts, metavar="N", help=least)
+    add("--max-agents", type=counts, metavar="N", help="most agents at once; or one a period")
+    add("--shrinkage", type=share, metavar="SHARE", help="rostered time not spent on the phones")
+    add("--confidence", type=share, metavar="SHARE", help="that the targets hold (default: 0.99)")
+    add("--effort", type=float, metavar="FACTOR", help="scales the days simulated (default: 1)")
+    add("-o", "--output", metavar="FILE", help="save the plan as a scenario, or as a .csv table")
+    add("--csv", metavar="FILE", help="save the plan as a table")
+    add("--plot", metavar="FILE", help="plot cover against demand, as PNG, PDF or SVG")
+    add("--force", action="store_true", help="overwrite those files if they exist")
+    add("--progress", action="store_true", help="show progress even if this is not a terminal")
+    add_run_arguments(parser)
+    add_scenario_options(parser)
+
+
+def run_planner(args: argparse.Namespace, planner: Callable[..., "Plan"]) -> None:
+    """Read the scenario, give it to `planner` with the options, then save and report the plan."""
+    from ccmodel.cli._output import show_json
+    from ccmodel.cli._scenario import load_scenario
+
+    centre, assumptions = load_scenario(args.scenario, args)
+    _check_outputs(args)
+    chosen = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
+    with run_options(args) as options:
+        plan = planner(centre, **chosen, **options, progress=args.progress or None)
+    if args.json:
+        show_json(_as_json(plan, assumptions))
+    else:
+        _show(plan, centre.name or args.scenario, assumptions)
+    if args.output:
+        (plan.to_csv if args.output.lower().endswith(".csv") else plan.save)(args.output)
+    if args.csv:
+        plan.to_csv(args.csv)
+    if args.plot:
+        from ccmodel.plots import planning as plots
+        from ccmodel.plots.style import save
+
+        save(plots.overview(plan), args.plot)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    if args.output and args.output == args.csv:
+        raise InputError(f"{args.csv}: --output and --csv need different files")
+    for path in filter(None, (args.output, args.csv)):
+        for source in (args.scenario, getattr(args, "shifts", None)):
+            check_new_file(path, True, source)
+        check_new_file(path, args.force)
+    if args.plot:
+        from ccmodel.plots.style import check_plot_path
+
+        check_plot_path(args.plot)
+
+
+def _as_json(plan: "Plan", assumptions: list[str]) -> dict[str, Any]:
+    names = [group.name for group in plan.centre.agent_groups]
+
+    def described(roster: "Roster") -> dict[str, Any]:
+        found = {"agents": roster.agents, "agent_hours": roster.agent_hours, "cost": roster.cost}
+        found["agents_by_group"] = dict(zip(names, roster.staffing, strict=True))
+        if roster.shift_names:
+            found["shifts"] = roster.shifts
+            found["shifts_by_group"] = {
+                name: dict(zip(roster.shift_names, row, strict=True))
+                for name, row in zip(names, roster.shift_staffing, strict=True)
+            }
+        return found
+
+    checks = [vars(check) | {"estimate": check.estimate.to_dict()} for check in plan.checks]
+    return {
+        **described(plan),
+        "periods": plan.centre.period_labels,
+        "checks": checks,
+        "confidence": plan.confidence,
+        "shrinkage": plan.shrinkage,
+        "rostered": described(plan.rostered),
+        "erlang": plan.erlang and described(plan.erlang),
+        "lower_bound": {"cost": plan.lower_bound, "proved": False},
+        "repairs": plan.repairs,
+        "days_in_all": plan.days,
+        **_centre.as_json(plan.results, "best", assumptions),
+        "seed": plan.seed,
+        "check_seed": plan.results.seed,
+    }
+
+
+def _show(plan: "Plan", name: str, assumptions: list[str]) -> None:
+    from ccmodel.cli._output import show, show_table
+
+    show(f"{name}: {_centre.describe(plan.centre)}", bold=True)
+    show(f"{plan.days:,} days simulated, seed {plan.seed}")
+    measures = [[_centre.heading(m), _centre.figure(m, plan.results[m])] for m in _centre.LABELS]
+    tables = [plan._cost_table(), _shift_table(plan), _period_table(plan), plan._check_table()]
+    for header, *rows in [*tables, [["measure", "estimate"], *measures]]:
+        if rows:
+            show()
+            show_table(header, rows)
+    show()
+    repairs = f", after {plan.repairs} failed and led to repairs" if plan.repairs else ""
+    show(f"Every target is met, with {100 * plan.confidence:g}% confidence.")
+    show(f"The check ran {plan.results.n:,} fresh days with seed {plan.results.seed}{repairs}.")
+    show(
+        "The lower bound is heuristic, not proved: it is the search's model with agents divisible."
+    )
+    _centre.show_notes(plan.centre, plan.results, assumptions)
+
+
+def _columns(plan: "Plan", field: str) -> dict[str, Any]:
+    """The agents of each group, of all, after shrinkage and by Erlang C."""
+    rows, groups = getattr(plan, field), plan.centre.agent_groups
+    named = [(f"{group.name} ", row) for group, row in zip(groups, rows, strict=True)]
+    rosters = {
+        "agents": plan,
+        "rostered": plan.shrinkage and plan.rostered,
+        "Erlang C": plan.erlang,
+    }
+    totals = {name: getattr(r, field).sum(axis=0) for name, r in rosters.items() if r}
+    return dict(named if len(groups) > 1 else []) | totals
+
+
+def _shift_table(plan: "Plan") -> list[list[Any]]:
+    columns = _columns(plan, "shift_staffing")
+    rows = zip(plan.shift_names, *columns.values(), strict=True)
+    used = [
+        list(row) for row in rows if plan.rostered.shifts[row[0]] or len(plan.shift_names) <= 20
+    ]
+    return [["shift", *columns], *used]
+
+
+def _period_table(plan: "Plan") -> list[list[Any]]:
+    centre, columns = plan.centre, _columns(plan, "staffing")
+    calls = (f"{round(count, 2):,.7g}" for count in centre.expected_calls.sum(axis=0))
+    rows = zip(centre.period_labels, calls, *columns.values(), strict=True)
+    return [["period", "calls", *columns], *map(list, rows)]

@@ -1,0 +1,158 @@
+"""A finished plan, with the evidence for it."""
+
+import csv
+import io
+from dataclasses import dataclass
+from typing import Any
+
+from ccmodel.centre.scenario import CallCentre
+from ccmodel.files.scenario import save
+from ccmodel.files.text import Path
+from variance import Estimate, Results, text
+from variance.atomic import replacing
+from variance.checks import Array
+from variance.results.display import aligned, html_table
+
+_MOST_CHECKS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Check:
+    """One target, with the plan's `estimate` on fresh random numbers.
+
+    `measure` is "service_level" or "abandonment". `type` is a call type's name and `period` an
+    index from 0, or None where the target is on them all.
+    """
+
+    label: str
+    measure: str
+    type: str | None
+    period: int | None
+    target: float
+    estimate: Estimate
+
+    @property
+    def slack(self) -> float:
+        """By how much the estimate is better than the target."""
+        return (self.estimate.mean - self.target) * (1 if self.measure == "service_level" else -1)
+
+    def _row(self) -> list[str]:
+        mean, width = 100 * self.estimate.mean, 100 * self.estimate.half_width
+        sign = "≥" if self.measure == "service_level" else "≤"
+        figure = f"{text.rounded(mean, width)} ± {text.rounded(width, width)}"
+        return [self.label, f"{sign} {100 * self.target:g}", figure]
+
+
+@dataclass(frozen=True, eq=False)
+class Roster:
+    """Agents and their `cost`. For several groups, `agents` and `shifts` add up their rows.
+
+    `staffing` has a row for each group and a column for each period. `shift_staffing` has a
+    column for each of `shift_names`; without shifts, it has none.
+    """
+
+    staffing: Array
+    shift_staffing: Array
+    shift_names: tuple[str, ...]
+    agent_hours: float
+    cost: float
+
+    @property
+    def agents(self) -> list[int]:
+        """The agents in each period."""
+        return self.staffing.sum(axis=0).tolist()
+
+    @property
+    def shifts(self) -> dict[str, int]:
+        """The agents on each shift."""
+        return dict(zip(self.shift_names, self.shift_staffing.sum(axis=0).tolist(), strict=True))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Roster):
+    """The cheapest roster found that meets every target with the stated `confidence`.
+
+    `centre` has the plan's agents. `results` and `checks` come from random numbers that the search
+    never saw. `rostered` is the plan after `shrinkage`, and `erlang` the Erlang C plan before it.
+    `lower_bound` is heuristic, not proved. `repairs` counts the checks that earlier answers
+    failed, and `days` all the days simulated.
+    """
+
+    centre: CallCentre
+    results: Results
+    checks: tuple[Check, ...]
+    confidence: float
+    shrinkage: float
+    rostered: Roster
+    erlang: Roster | None
+    lower_bound: float
+    repairs: int
+    days: int
+    seed: int
+
+    def save(self, path: Path) -> None:
+        """Write the centre with these agents, before shrinkage, as a scenario file."""
+        save(self.centre, path)
+
+    def to_csv(self, path: Path | None = None, *, by: str | None = None) -> str:
+        """A row for each group and "period" or "shift", also written to `path` if one is given.
+
+        The rows are `by` shift if the plan has shifts. Those that nobody works are left out.
+        """
+        by = by or ("shift" if self.shift_names else "period")
+        if by != "period" and not (by == "shift" and self.shift_names):
+            raise ValueError(f"by must be 'period', or 'shift' for a schedule, not {by!r}")
+        labels = self.shift_names if by == "shift" else self.centre.period_labels
+        before, after = (
+            roster.shift_staffing if by == "shift" else roster.staffing
+            for roster in (self, self.rostered)
+        )
+        rows: list[list[Any]] = [[by, "group", "agents", "rostered"]]
+        for column, label in enumerate(labels):
+            for row, group in enumerate(self.centre.agent_groups):
+                if by == "period" or after[row, column]:
+                    names = map(text.spreadsheet_text, (label, group.name))
+                    rows.append([*names, before[row, column], after[row, column]])
+        buffer = io.StringIO()
+        csv.writer(buffer, lineterminator="\n").writerows(rows)
+        if path is not None:
+            with replacing(path) as file:
+                file.write(buffer.getvalue().encode())
+        return buffer.getvalue()
+
+    def _cost_table(self) -> list[list[str]]:
+        rosters = {
+            "this plan": self,
+            f"after {100 * self.shrinkage:g}% shrinkage": self.rostered if self.shrinkage else None,
+            "Erlang C" + (", before shrinkage" if self.shrinkage else ""): self.erlang,
+        }
+        rows = [[n, amount(r.agent_hours), amount(r.cost)] for n, r in rosters.items() if r]
+        return [
+            ["", "agent-hours", "cost"],
+            *rows,
+            ["lower bound (heuristic)", "", amount(self.lower_bound)],
+        ]
+
+    def _check_table(self, most: int | None = None) -> list[list[str]]:
+        tightest = sorted(self.checks, key=lambda c: (c.period is not None, c.slack))[:most]
+        rows = [check._row() for check in (tightest if most else self.checks)]
+        hidden = len(self.checks) - len(rows)
+        more = [[f"and {hidden} more", "", ""]] if hidden else []
+        return [["target", "%", "on fresh numbers"], *rows, *more]
+
+    def __repr__(self) -> str:
+        used = {name: count for name, count in self.shifts.items() if count}
+        tables = map(aligned, (self._cost_table(), self._check_table(_MOST_CHECKS_SHOWN)))
+        return "\n\n".join([f"shifts {used}" if used else f"agents {self.agents}", *tables])
+
+    def _repr_html_(self) -> str:
+        counts = self.shifts or dict(zip(self.centre.period_labels, self.agents, strict=True))
+        rows = [[name, str(count)] for name, count in counts.items() if count]
+        agents = [["shift" if self.shift_names else "period", "agents"], *rows]
+        tables = self._cost_table(), self._check_table(_MOST_CHECKS_SHOWN), agents
+        return f"<div>{''.join(map(html_table, tables))}</div>"
+
+
+def amount(value: float) -> str:
+    """A cost or a number of hours, with no needless decimals."""
+    return f"{value:,.2f}".rstrip("0").rstrip(".")

@@ -1,0 +1,79 @@
+"""The search's two uses of simulation: comparing staffings, and measuring one precisely."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ccmodel.centre.estimates import simulate
+from ccmodel.planning.targets import Targets
+from variance import Batch, Estimate, Results
+from variance.checks import Array
+from variance.execution.runner import Runner
+
+_SEARCH, _CALIBRATION, _CHECK = range(3)
+_COUNTS = ("arrivals", "good", "abandoned", "short_abandons")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A staffing's `levels`, one for each target, and its cells' `tallies` for an average day."""
+
+    staffing: Array
+    tallies: Array
+    levels: Estimate
+    results: Results
+
+
+class Simulator:
+    """Runs staffings of a centre on numbers that follow from one seed, and counts the `days`."""
+
+    def __init__(self, targets: Targets, seed: int, runner: Runner, options: Any) -> None:
+        self._targets, self._seed, self._runner, self._options = targets, seed, runner, options
+        self._sampled = 0
+        self.days = 0
+
+    def _seed_for(self, *purpose: int) -> int:
+        return int(np.random.SeedSequence(self._seed, spawn_key=purpose).generate_state(1)[0])
+
+    def new_days(self, count: int) -> Batch:
+        """Days not used before, one from each of `count` equal strata of busyness."""
+        self._sampled += count
+        batch = Batch(self._seed_for(_SEARCH), np.arange(self._sampled - count, self._sampled))
+        return batch.confine("busyness", 0, (np.arange(count)[:, None] + [0, 1]) / count)
+
+    def tallies(self, staffings: Sequence[Array], days: Batch) -> Array:
+        """Each staffing's tallies, added up over the same `days`."""
+        centre = self._targets.centre
+        jobs = [(centre.replace(agents=staffing.tolist()).model(), days) for staffing in staffings]
+        totals = np.zeros((len(jobs), 2, self._targets.pools.shape[1]), np.int64)
+        # Whole numbers, so the sums do not depend on how the workers share the days.
+        for job, part in self._runner.chunks(jobs):
+            counts = {n: v.sum(axis=0) for n, v in part.outputs.items() if n.startswith(_COUNTS)}
+            totals[job] += self._targets.tallies(counts)
+        self.days += len(jobs) * len(days)
+        return totals
+
+    def read(self, staffing: Array, days: int, check: int | None = None) -> Reading:
+        """The precise estimate. Each `check` has numbers of its own, which no search has seen."""
+        targets = self._targets
+        seed = self._seed_for(_CALIBRATION) if check is None else self._seed_for(_CHECK, check)
+        centre = targets.centre.replace(agents=staffing.tolist())
+        results = simulate(centre, days=days, seed=seed, progress=False, **self._options)
+        if results.partial:
+            raise KeyboardInterrupt
+        self.days += days
+
+        daily = [j for j, each in enumerate(targets.each) if each.type is each.period is None]
+
+        def levels(means: Mapping[str, Any]) -> Array:
+            # Ratios to the calls counted, as a quiet cell's count may be far from its expectation.
+            found = targets.levels(targets.tallies(means))
+            own = {"service_level": means["service_level"], "abandonment": 1 - means["abandonment"]}
+            found[daily] = [own[targets.each[j].measure] for j in daily]
+            return found
+
+        means = {name: estimate.mean for name, estimate in results.items()}
+        derived = results.derive(levels=levels)["levels"]
+        return Reading(staffing, targets.tallies(means), derived, results)

@@ -1,0 +1,154 @@
+"""What a plan must achieve.
+
+Every target is put in one form: among some calls, the share that go well is at least a bound. A
+*cell* is a measure, a call type and a period, and a target pools some cells.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ccmodel import units
+from ccmodel.centre.scenario import CallCentre
+from ccmodel.errors import InputError
+from variance.checks import Array
+
+USUAL_TARGET = 0.8
+# Each option's measure, and whether it holds for each type and for each period.
+OPTIONS = {
+    "target": ("service_level", False, False),
+    "type_target": ("service_level", True, False),
+    "period_target": ("service_level", False, True),
+    "type_period_target": ("service_level", True, True),
+    "max_abandonment": ("abandonment", False, False),
+    "max_period_abandonment": ("abandonment", False, True),
+}
+
+
+class Target(NamedTuple):
+    """A least service level or a most abandonment. None stands for all types or all periods."""
+
+    measure: str
+    type: int | None
+    period: int | None
+    value: float
+
+
+class Targets:
+    """The targets that the options set for a centre. Those on no calls are left out."""
+
+    def __init__(self, centre: CallCentre, options: Mapping[str, Any]) -> None:
+        self.centre = centre
+        given = {name: options[name] for name in OPTIONS if options.get(name) is not None}
+        self.each: list[Target] = []
+        for name, value in (given or {"target": USUAL_TARGET}).items():
+            with units.field(name):
+                self.each += _expanded(centre, value, *OPTIONS[name])
+        if not self.each:
+            raise InputError("there is nothing to plan for: no target above 0 applies to any calls")
+        self.measures = list(dict.fromkeys(target.measure for target in self.each))
+        self.shape = (len(self.measures), *centre.expected_calls.shape)
+        self.bounds = np.array(
+            [t.value if t.measure == "service_level" else 1 - t.value for t in self.each]
+        )
+        numbers = np.arange(np.prod(self.shape)).reshape(self.shape)
+        cells = [
+            numbers[self.measures.index(t.measure), _part(t.type), _part(t.period)].ravel()
+            for t in self.each
+        ]
+        starts = np.cumsum([0, *map(len, cells)])
+        self.pools = sparse.csr_array(
+            (np.ones(starts[-1]), np.concatenate(cells), starts), (len(cells), numbers.size)
+        )
+
+    def __len__(self) -> int:
+        return len(self.each)
+
+    def tallies(self, outputs: Mapping[str, Any]) -> Array:
+        """From a model's outputs: the calls in each cell that went well, and those that count."""
+        suffix = "_by_type_and_period" if self.centre.types else "_by_period"
+        definition = self.centre.service_level
+        calls, good, lost = (outputs[name + suffix] for name in ("arrivals", "good", "abandoned"))
+        early = 0 if definition == "waited" else outputs["short_abandons" + suffix]
+        counted = calls - {"adjusted": early, "answered": lost}.get(definition, 0)
+        pairs = {"service_level": (good - early, counted), "abandonment": (calls - lost, calls)}
+        return np.stack([pairs[name] for name in self.measures], axis=1).reshape(2, -1)
+
+    def levels(self, tallies: Array) -> Array:
+        """Each target's share of calls that went well; 1 where none was counted."""
+        well, counted = (self.pools @ row for row in tallies)
+        return np.divide(well, counted, out=np.ones(len(self)), where=counted > 1e-12)
+
+    def shortfall(self, levels: Array, needs: Array) -> Any:
+        """How far `levels` fall below `needs` in all, each against the misses that it allows."""
+        return (np.maximum(needs - levels, 0) / (1 - self.bounds)).sum(axis=-1)
+
+    def label(self, target: Target) -> str:
+        """A target's measure and the calls that it is about."""
+        centre, words = self.centre, [target.measure.replace("_", " ")]
+        if target.type is not None:
+            words.append(f"of {centre.call_types[target.type].name!r}")
+        when = "for the day" if target.period is None else f"in {periods(centre, [target.period])}"
+        return " ".join([*words, when])
+
+    def unmet(self, reason: str, levels: Array, missed: Array) -> InputError:
+        """An error that names the `missed` targets, the worst first."""
+        order = [j for j in np.argsort(levels - self.bounds, kind="stable") if missed[j]]
+        lines = []
+        for index in order[:8]:
+            target, level = self.each[index], levels[index]
+            level = level if target.measure == "service_level" else 1 - level
+            lines.append(f"  {self.label(target)}: {level:.2%}, for a target of {target.value:.2%}")
+        more = [f"  and {len(order) - 8} more"] if len(order) > 8 else []
+        return InputError("\n".join([f"{reason}:", *lines, *more]))
+
+
+def periods(centre: CallCentre, indices: Any) -> str:
+    """Some periods in words, with neighbours joined into ranges."""
+    runs = np.split(np.asarray(indices), np.flatnonzero(np.diff(indices) > 1) + 1)
+    labels = centre.period_labels
+    names = [labels[r[0]] + (f" to {labels[r[-1]]}" if len(r) > 1 else "") for r in runs[:8]]
+    text = ", ".join(names) + (", …" if len(runs) > 8 else "")
+    return f"period{'s' if len(indices) > 1 else ''} {text}"
+
+
+def _part(index: int | None) -> slice:
+    return slice(None) if index is None else slice(index, index + 1)
+
+
+def _expanded(
+    centre: CallCentre, value: Any, measure: str, by_type: bool, by_period: bool
+) -> Iterator[Target]:
+    names = [kind.name for kind in centre.call_types]
+    rows: dict[Any, Any] = {None: value}
+    if by_type and isinstance(value, Mapping):
+        rows = {names.index(units.choice(n, names, "call type")): v for n, v in value.items()}
+    elif by_type:
+        rows = dict.fromkeys(range(len(names)), value)
+    for kind, row in rows.items():
+        values: dict[Any, Any] = {None: row}
+        if by_period:
+            row = row if units.is_list(row) else [row] * centre.periods
+            if len(row) != centre.periods:
+                raise InputError(f"has {len(row)} values for {centre.periods} periods")
+            values = dict(enumerate(row))
+        for period, given in values.items():
+            share = _share(given, measure)
+            idle = share == (0 if measure == "service_level" else 1)
+            if not idle and centre.expected_calls[_part(kind), _part(period)].any():
+                yield Target(measure, kind, period, share)
+
+
+def _share(value: Any, measure: str) -> float:
+    share = units.number(value)
+    if share > 1:
+        hint = f"; for {share:g}% write {share / 100:g}" if share < 100 else ""
+        raise InputError(f"must be a share between 0 and 1, not {share:g}{hint}")
+    if share == (1 if measure == "service_level" else 0):
+        raise InputError(
+            f"{share:.0%} cannot be met: calls come at random, so with any number of agents some "
+            "will have to wait"
+        )
+    return share

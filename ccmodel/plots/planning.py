@@ -1,0 +1,68 @@
+"""A plan's cover against demand."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ccmodel.planning import Plan
+from ccmodel.plots.centre import by_period, time_axis
+from ccmodel.plots.style import COLOURS, axes_or_new, literal, new_figure
+
+__all__ = ["cover", "overview"]
+
+_FILLS = (*COLOURS[:6], "#F0E442", "#999999")
+_HATCHES = ("", "//", "..", "xx")
+
+
+def cover(plan: Plan, *, ax: Axes | None = None) -> Axes:
+    """The agents of each group, stacked, against the workload and the Erlang C plan."""
+    ax, centre = axes_or_new(ax), plan.centre
+    edges, tops = time_axis(centre, ax), plan.staffing.cumsum(axis=0)
+    for index in np.flatnonzero(plan.staffing.any(axis=1)).tolist():
+        hatch, fill = divmod(index, len(_FILLS))
+        ax.stairs(
+            tops[index],
+            edges,
+            baseline=tops[index] - plan.staffing[index],
+            fill=True,
+            facecolor=(_FILLS[fill], 0.5),
+            hatch=_HATCHES[hatch % len(_HATCHES)],
+            label=literal(centre.agent_groups[index].name),
+        )
+    times = [np.broadcast_to(kind.service.mean, centre.periods) for kind in centre.call_types]
+    workload = (centre.expected_calls * times).sum(axis=0) / centre.period
+    lines = {
+        "workload (erlangs)": (workload, "black", "-"),
+        "Erlang C plan": (plan.erlang and plan.erlang.agents, "black", ":"),
+        "after shrinkage": (plan.rostered.agents if plan.shrinkage else None, COLOURS[1], "--"),
+    }
+    for label, (values, colour, style) in lines.items():
+        if values is not None:
+            ax.stairs(values, edges, baseline=None, color=colour, ls=style, lw=1.4, label=label)
+    ax.set_ylim(bottom=0)
+    ax.set_ylabel("agents")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    return ax
+
+
+def overview(plan: Plan) -> Figure:
+    """The cover, above the service level by period and its targets."""
+    figure, (top, bottom) = new_figure(2, 1, figsize=(9, 6.5), height_ratios=(3, 2))
+    cover(plan, ax=top)
+    by_period(plan.centre, plan.results, label="service level", ax=bottom)
+    edges, least = time_axis(plan.centre, bottom), np.full(plan.centre.periods, np.nan)
+    for check in plan.checks:
+        if check.measure == "service_level" and check.type is None:
+            if check.period is None:
+                bottom.axhline(
+                    100 * check.target, color="black", ls=":", label="target for the day"
+                )
+            else:
+                least[check.period] = 100 * check.target
+    if not np.isnan(least).all():
+        bottom.stairs(least, edges, baseline=None, color=COLOURS[1], label="target for the period")
+    bottom.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    figure.suptitle(
+        f"{literal(plan.centre.name or 'The plan')}: {plan.agent_hours:,.6g} agent-hours"
+    )
+    return figure
