@@ -1,0 +1,95 @@
+"""The number to make small or large, worked out from a model's outputs."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from variance.checks import Array, listed
+from variance.models import Model, named_outputs
+from variance.results.estimate import Estimate
+
+Objective = str | Callable[[Any, Mapping[str, Any]], Any] | None
+"""The name of an output or measure, or a function of the decision and the means."""
+
+_JACKKNIFE_GROUPS = 50
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The `outputs` of some replications of the `model` for one `decision`."""
+
+    objective: Objective
+    decision: Any
+    model: Model
+    outputs: dict[str, Array]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.outputs.values())))
+
+    def value(self) -> float:
+        """The objective at the means of all the replications."""
+        return float(self.values(len(self))[0])
+
+    def values(self, size: int) -> Array:
+        """The objective at the means of each `size` consecutive replications."""
+        return self._at(self._means(size))
+
+    def estimate(self) -> Estimate:
+        """`value` with its standard error, by the jackknife since it may be far from linear."""
+        size = 1 if self._plain_output() else max(1, len(self) // _JACKKNIFE_GROUPS)
+        count = len(self) // size
+        means = self._means(size)
+        without_one = self._at({name: (m.sum(0) - m) / (count - 1) for name, m in means.items()})
+        with np.errstate(invalid="ignore"):
+            error = math.sqrt((count - 1) * without_one.var() * count * size / len(self))
+        return Estimate(self.value(), error, 1.0, count - 1)
+
+    def _means(self, size: int) -> dict[str, Array]:
+        count, plain = len(self) // size, self._plain_output()
+        return {
+            name: column[: count * size].reshape(count, size, *column.shape[1:]).mean(1, float)
+            for name, column in self.outputs.items()
+            if plain in (None, name)
+        }
+
+    def _plain_output(self) -> str | None:
+        """The output whose mean is the objective, if it is as simple as that."""
+        if callable(self.objective) or hasattr(self.model, "measures"):
+            return None
+        name = self._name(self.outputs)
+        return name if self.outputs[name].ndim == 1 else None
+
+    def _name(self, available: Mapping[str, Any]) -> str:
+        names = [name for name in available if not name.startswith("_")]
+        if self.objective is None and len(names) == 1:
+            return names[0]
+        if self.objective not in available:
+            raise ValueError(
+                f"objective must be one of the model's outputs ({listed(names)}) or a function "
+                f"of (decision, means), not {self.objective!r}"
+            )
+        return str(self.objective)
+
+    def _at(self, means: dict[str, Array]) -> Array:
+        if plain := self._plain_output():
+            return means[plain]
+        rows = zip(*means.values(), strict=True)
+        return np.array([self._one(dict(zip(means, row, strict=True))) for row in rows])
+
+    def _one(self, means: dict[str, Any]) -> float:
+        if measures := getattr(self.model, "measures", None):
+            with np.errstate(all="ignore"):
+                means |= named_outputs(measures(means))
+        if callable(self.objective):
+            value = np.asarray(self.objective(self.decision, means))
+        else:
+            value = np.asarray(means[self._name(means)])
+        if value.size != 1 or value.dtype.kind not in "biuf" or np.isnan(value).any():
+            raise ValueError(
+                f"the objective must be one number, but at {self.decision!r} it is "
+                f"{repr(value.tolist())[:60]}"
+            )
+        return float(value.item())

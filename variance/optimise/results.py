@@ -1,0 +1,101 @@
+"""What the optimisers return."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from variance import text
+from variance.checks import Array
+from variance.results.display import aligned, html_table
+from variance.results.estimate import Estimate
+
+
+class _Report:
+    notes: tuple[str, ...]
+
+    def _parts(self) -> tuple[str, list[list[str]]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        heading, rows = self._parts()
+        return "\n".join([text.printable(heading), aligned(rows), *map(text.printable, self.notes)])
+
+    def _repr_html_(self) -> str:
+        heading, rows = self._parts()
+        tables = [[[heading]], rows, *([[""], [note]] for note in self.notes)]
+        return f"<div>{''.join(map(html_table, tables))}</div>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection(_Report):
+    """The `best` system, with each system's mean and its number of `replications`.
+
+    `guaranteed` is False if the procedure was cut short. The means were used to choose, so the
+    winner's is on the hopeful side.
+    """
+
+    best: Any
+    means: dict[Any, float]
+    replications: dict[Any, int]
+    guaranteed: bool
+    probability: float
+    indifference: float
+    method: str
+    runs: int
+    seed: int
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, in JSON's types."""
+        return text.plain(vars(self))
+
+    def _parts(self) -> tuple[str, list[list[str]]]:
+        promise = "with no guarantee"
+        if self.guaranteed:
+            promise = f"indifference {self.indifference:g}, probability {self.probability:g}"
+        rows = [
+            [str(name), text.rounded(mean, self.indifference), f"{self.replications[name]:,}",
+             "selected" if name == self.best else ""]
+            for name, mean in self.means.items()
+        ]  # fmt: skip
+        heading = f"Best: {self.best} ({promise}): {self.runs:,} runs, seed {self.seed}"
+        return heading, [["system", "mean", "runs", ""], *rows]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum(_Report):
+    """The decision `x` that a search ended on, and the `path` that it took, a row a step.
+
+    `value` estimates the objective at `x` on fresh random numbers. `settled` is False if the search
+    was cut short or was still on the move.
+    """
+
+    x: Any
+    value: Estimate
+    path: Array
+    settled: bool
+    method: str
+    runs: int
+    seed: int
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, in JSON's types."""
+        return text.plain({**vars(self), "value": self.value.to_dict()})
+
+    def _parts(self) -> tuple[str, list[list[str]]]:
+        heading = (
+            f"{self.method}: {len(self.path) - 1:,} steps, {self.runs:,} runs, seed {self.seed}"
+        )
+        return heading, [
+            ["start", _written(self.path[0])],
+            ["x", _written(self.x)],
+            ["objective at x", repr(self.value)],
+        ]
+
+
+def _written(point: Any) -> str:
+    numbers = np.atleast_1d(point).tolist()
+    written = ", ".join(f"{x:.4g}" if isinstance(x, float) else str(x) for x in numbers)
+    return f"({written})" if np.ndim(point) else written
