@@ -22,6 +22,12 @@ from variance.differences import Difference, Sensitivity
 from variance.errors import ModelError, StatisticalWarning
 from variance.estimator import Estimator
 from variance.models import BatchModel, Model, vectorised
+from variance.optimise import (
+    SamplePath,
+    neighbourhood_search,
+    select_best,
+    stochastic_approximation,
+)
 from variance.results.estimate import Estimate
 from variance.results.results import Results
 from variance.streams import Batch, Stream, Streams
@@ -46,6 +52,7 @@ __all__ = [
     "MonteCarlo",
     "Results",
     "Rotation",
+    "SamplePath",
     "Sensitivity",
     "Sobol",
     "StatisticalWarning",
@@ -56,6 +63,9 @@ __all__ = [
     "check_synchronisation",
     "conditional",
     "fit_curve",
+    "neighbourhood_search",
     "rank_strategies",
+    "select_best",
+    "stochastic_approximation",
     "vectorised",
 ]
