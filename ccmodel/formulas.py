@@ -13,6 +13,7 @@ from variance.checks import positive, whole
 
 __all__ = [
     "SteadyState",
+    "diffusion_wait",
     "erlang_a",
     "erlang_b",
     "erlang_c",
@@ -128,6 +129,40 @@ def erlang_a(
     late = partial(_still_waiting, x, y, mean_patience)
     sojourn = wait + (1 - lost) * mean_service
     return SteadyState(utilisation, waits, wait, queue, sojourn, lost, late)
+
+
+def diffusion_wait(
+    arrival_rate: float,
+    mean_service: float,
+    customer: int,
+    *,
+    gap_cv: float = 1.0,
+    service_cv: float = 1.0,
+    transient: bool = False,
+) -> float:
+    """Gaver's approximate mean wait of the n-th `customer` at one server that starts idle.
+
+    The wait is taken as Brownian motion reflected at 0. By default this is its asymptote in n: in
+    overload Gaver's line, (n - 1) × drift + variance / (2 × drift), and otherwise Kingman's limit.
+    With `transient` it is the motion's own mean, which starts from 0.
+    """
+    load, steps = _erlangs(arrival_rate, mean_service), whole("customer", customer) - 1
+    gap_cv, service_cv = _amount("gap_cv", gap_cv), _amount("service_cv", service_cv)
+    if load == 0:
+        return 0.0
+    drift = mean_service - 1 / arrival_rate
+    # Below full load the gaps are scaled as Kingman does, so that light traffic has little wait.
+    variance = (service_cv * mean_service) ** 2 + (gap_cv * mean_service / max(load, 1)) ** 2
+    spread = math.sqrt(variance * steps)
+    if abs(load - 1) < 1e-12:
+        return spread * math.sqrt(2 / math.pi)
+    if not transient:
+        return max(0.0, drift * steps) + variance / (2 * abs(drift))
+    if spread == 0:
+        return max(0.0, drift * steps)
+    z = drift * steps / spread
+    free = spread * (z * float(special.ndtr(z)) + math.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+    return free + variance / (2 * drift) * math.erf(z / math.sqrt(2))
 
 
 def _when_all_busy(x: float, y: float) -> tuple[float, float]:

@@ -1,0 +1,272 @@
+"""Statistics of one run, in bounded memory.
+
+What is seen within one run is dependent, so there is no interval here. Take one from replications,
+or from `batch_means`.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ccmodel import units
+from variance.checks import Array, whole
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BUFFER = 4096
+"""Values wait in a list until there are this many, since NumPy digests them faster together."""
+_MOST_PIECES = 2048
+
+
+class Clock(Protocol):
+    """A `simpy.Environment`, or anything else that tells the time."""
+
+    @property
+    def now(self) -> Any: ...
+
+
+class Summary(NamedTuple):
+    """A monitor's statistics. A time average has no `observations`."""
+
+    min: float
+    max: float
+    mean: float
+    deviation: float
+    observations: int | None
+
+
+class Monitor:
+    """Weighted statistics, with an outline of the values' history for plots and batch means.
+
+    The outline is a list of pieces: the number of the first value, its place on the x axis, the
+    weight and the mean. Unless values are kept, neighbours merge as the run grows.
+    """
+
+    timed = True
+
+    def __init__(self, name: str, keep: bool, digest: Callable[[], None]) -> None:
+        self.name, self._keep, self._digest = name, keep, digest
+        self._seen, self._weight, self._total, self._squares = 0, 0.0, 0.0, 0.0
+        self._min = self._max = self._present = math.nan
+        self._pieces: list[Array] = []
+        self._end = 0.0
+
+    def _absorb(self, places: Array, weights: Array, values: Array) -> None:
+        """Add values that held from one of `places` to the next."""
+        held = weights > 0
+        weights, values, self._end = weights[held], values[held], float(places[-1])
+        if not len(values):
+            return
+        weight, total = float(weights.sum()), float(weights @ values)
+        self._squares += float(weights @ (values - total / weight) ** 2)
+        if self._seen:
+            shift = total / weight - self._total / self._weight
+            self._squares += shift**2 * weight * self._weight / (weight + self._weight)
+        self._min = min(float(values.min()), self._min if self._seen else math.inf)
+        self._max = max(float(values.max()), self._max if self._seen else -math.inf)
+        numbers = np.arange(self._seen, self._seen + len(values))
+        self._pieces.append(np.array([numbers, places[:-1][held], weights, values]))
+        self._seen += len(values)
+        self._weight += weight
+        self._total += total
+        if not self._keep and self._stride > 1:
+            numbers, places, weights, means = np.concatenate(self._pieces, axis=1)
+            firsts = np.flatnonzero(numbers % self._stride == 0)
+            weights, totals = np.add.reduceat([weights, weights * means], firsts, axis=1)
+            self._pieces = [np.array([numbers[firsts], places[firsts], weights, totals / weights])]
+
+    def _hold(self, times: Array, values: Array, scale: Any = 1.0) -> None:
+        """Add values that held between `times`, with the weight `scale` for a unit of time."""
+        self._absorb(times, (times[1:] - times[:-1]) * scale, values)
+
+    @property
+    def _stride(self) -> int:
+        """The values in a piece: a power of two."""
+        return 1 if self._keep else 1 << (max(0, self._seen - 1) // _MOST_PIECES).bit_length()
+
+    def _outline(self) -> tuple[Array, Array, Array]:
+        """The pieces' edges, weights and means."""
+        self._digest()
+        _, places, weights, means = np.concatenate([np.empty((4, 0)), *self._pieces], axis=1)
+        return np.append(places, self._end), weights, means
+
+    def _kept(self) -> tuple[Array, Array, Array]:
+        if not self._keep:
+            raise ValueError(f"{self.name!r} has not kept its values; create it with keep=True")
+        return self._outline()
+
+    def summary(self) -> Summary:
+        """The statistics up to now."""
+        self._digest()
+        count, freedom = (None, self._weight) if self.timed else (self._seen, self._weight - 1)
+        deviation = math.sqrt(self._squares / freedom) if freedom > 0 else math.nan
+        if not self._seen:
+            return Summary(self._present, self._present, self._present, deviation, count)
+        return Summary(self._min, self._max, self._total / self._weight, deviation, count)
+
+    @property
+    def mean(self) -> float:
+        """The mean: NaN before any observation, and a level's value before any time has passed."""
+        return self.summary().mean
+
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of the values, which says nothing of the mean's precision."""
+        return self.summary().deviation
+
+    @property
+    def min(self) -> float:
+        """The lowest value. For a level, only one that lasted some time counts."""
+        return self.summary().min
+
+    @property
+    def max(self) -> float:
+        """The highest value. For a level, only one that lasted some time counts."""
+        return self.summary().max
+
+    @property
+    def total(self) -> float:
+        """The sum of the observations, or the area under a level."""
+        self._digest()
+        return self._total
+
+    @property
+    def values(self) -> Array:
+        """Each observation, or each value that a level held. It needs ``keep=True``."""
+        return self._kept()[2]
+
+    @property
+    def times(self) -> Array:
+        """When a level took each of its `values`, and then the present. It needs ``keep=True``."""
+        if not self.timed:
+            raise AttributeError("a Tally numbers its observations, and does not keep their times")
+        return self._kept()[0]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The values in order, with their running mean. A long run shows means of stretches."""
+        from ccmodel.plots.kit import history
+
+        return history(self, ax=ax)
+
+    def histogram(self, ax: "Axes | None" = None) -> "Axes":
+        """The share of observations, or of time, at each value. It needs ``keep=True``."""
+        from ccmodel.plots.kit import histogram
+
+        return histogram(self, ax=ax)
+
+    def __repr__(self) -> str:
+        known = (f"{k}={v:.6g}" for k, v in self.summary()._asdict().items() if v is not None)
+        return f"<{type(self).__name__} {self.name!r}: {', '.join(known)}>"
+
+
+class Tally(Monitor):
+    """Observations, such as waits.
+
+    It ignores those made in the first `warmup` of `env`'s time, and then `skip` more.
+    """
+
+    timed = False
+
+    def __init__(
+        self,
+        env: Clock | None = None,
+        *,
+        name: str = "value",
+        warmup: float = 0.0,
+        skip: int = 0,
+        keep: bool = False,
+    ) -> None:
+        super().__init__(name, keep, self._count_pending)
+        if env is None and warmup:
+            raise ValueError("a warmup is a time, so it needs env; `skip` counts observations")
+        self._env = env if warmup else None
+        self._start = 0.0 if env is None else end_of_warmup(env, warmup)
+        self._skip = self._first = whole("skip", skip, 0)
+        self._pending: list[float] = []
+
+    def add(self, value: float) -> None:
+        """Record one observation."""
+        if not math.isfinite(value):
+            raise ValueError(f"{self.name!r} takes finite numbers, not {value!r}")
+        if self._env is None or self._env.now >= self._start:
+            self._pending.append(value)
+            if len(self._pending) >= BUFFER:
+                self._digest()
+
+    def extend(self, values: Iterable[float]) -> None:
+        """Record several observations."""
+        array = np.array(values if isinstance(values, np.ndarray) else list(values), float)
+        if array.ndim != 1 or not np.isfinite(array).all():
+            raise ValueError(f"{self.name!r} takes a list of finite numbers")
+        if self._env is None or self._env.now >= self._start:
+            self._digest()
+            self._count(array)
+
+    @property
+    def count(self) -> int:
+        """The number of observations."""
+        self._digest()
+        return self._seen
+
+    def _count_pending(self) -> None:
+        if self._pending:
+            self._count(np.array(self._pending, float))
+            self._pending.clear()
+
+    def _count(self, values: Array) -> None:
+        values, self._skip = values[self._skip :], max(0, self._skip - len(values))
+        places = self._first + self._seen + np.arange(len(values) + 1) + 0.5
+        self._absorb(places, np.ones(len(values)), values)
+
+
+class Level(Monitor):
+    """A quantity that keeps its `value` between changes, such as a queue's length.
+
+    Its statistics are weighted by time, and run from the end of `warmup` to the present.
+    """
+
+    def __init__(
+        self,
+        env: Clock,
+        value: float = 0,
+        *,
+        name: str = "level",
+        warmup: float = 0.0,
+        keep: bool = False,
+    ) -> None:
+        super().__init__(name, keep, self._hold_pending)
+        self._env, self._start = env, end_of_warmup(env, warmup)
+        self._pending: list[float] = []
+        self.value = value
+
+    @property
+    def value(self) -> Any:
+        """The present value. Set it, or change it with ``level.value += 1``."""
+        return self._present
+
+    @value.setter
+    def value(self, value: float) -> None:
+        if not math.isfinite(value):
+            raise ValueError(f"{self.name!r} takes finite numbers, not {value!r}")
+        self._present = value
+        self._pending += self._env.now, value
+        if len(self._pending) >= BUFFER:
+            self._digest()
+
+    def _hold_pending(self) -> None:
+        latest = [self._env.now, self._present]
+        if self._pending != latest:
+            times, values = np.array(self._pending + latest, float).reshape(-1, 2).T
+            self._pending = latest
+            self._hold(np.maximum(times, self._start), values[:-1])
+
+
+def end_of_warmup(env: Clock, warmup: float) -> float:
+    """The time at which a warm-up that starts now is over."""
+    if not hasattr(env, "now"):
+        raise TypeError(f"the first argument must be the environment, not {env!r}")
+    with units.field("warmup"):
+        return env.now + units.number(warmup, most=math.inf)
