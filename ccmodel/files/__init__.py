@@ -1,4 +1,4 @@
-"""Reading and writing scenarios."""
+"""Reading and writing scenarios, and reading tables."""
 
 from importlib import import_module
 from typing import Any
@@ -10,5 +10,6 @@ def __getattr__(name: str) -> Any:
     # On first use, so that reading a plain text file does not import the centre.
     if name not in __all__:
         raise AttributeError(f"module 'ccmodel.files' has no attribute {name!r}")
-    module = import_module("ccmodel.files.scenario")
-    return getattr(module, "load_scenario" if name == "load" else name)
+    return getattr(
+        import_module(f"ccmodel.files.{'loading' if name == 'load' else 'scenario'}"), name
+    )

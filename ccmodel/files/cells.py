@@ -58,6 +58,8 @@ def is_blank(cell: Cell) -> bool:
 
 
 def _digits(cell: str) -> str:
+    if cell.isascii() and cell.replace(".", "").isdigit():
+        return cell
     return _SPACING.sub("", text(cell).replace("−", "-").strip("$£€' "))
 
 
@@ -147,7 +149,7 @@ def duration(cell: Cell, unit: float = 1.0, decimal: str = ".") -> float:
         return (cell - _EXCEL_EPOCH).total_seconds() % DAY
     if isinstance(cell, datetime.time):
         return 3600 * cell.hour + 60 * cell.minute + cell.second + cell.microsecond / 1e6
-    if decimal in decimal_marks(cell):
+    if isinstance(cell, float | int) or _NUMBER[decimal].fullmatch(_digits(str(cell))):
         return unit * number(cell, decimal)
     word = text(cell).lower().removeprefix("pt")
     if len(word) < 40 and (match := _STOPWATCH.fullmatch(word)):

@@ -20,9 +20,11 @@ _DURATIONS = {"period", "threshold", "mean", "values"}
 _WIDTH = 100
 
 
-def load_scenario(path: Path) -> CallCentre:
+def load_scenario(
+    path: Path, encoding: str | None = None, notes: list[str] | None = None
+) -> CallCentre:
     """The centre that a scenario file describes."""
-    table = read_toml(path)
+    table = read_toml(path, encoding, notes)
     with units.field(path):
         version = table.pop("version", VERSION)
         if version != VERSION:

@@ -16,6 +16,7 @@ Row = tuple[int, Sequence[Cell]]
 Score = Callable[[list[Row]], int]
 
 MOST_BYTES = 1_000_000_000
+MOST_ROWS = 10_000_000
 MOST_SHEET_CELLS = 50_000_000
 SAMPLE = 200  # rows that are looked at to find the delimiter and the header
 _DELIMITERS = "\t;,|"
@@ -31,9 +32,13 @@ def is_workbook(path: Path) -> bool:
         return file.read(4) in _WORKBOOK_MARKS
 
 
-def text_rows(path: Path, score: Score, encoding: str | None) -> tuple[Iterator[Row], str]:
+def text_rows(
+    path: Path, score: Score, encoding: str | None, notes: list[str]
+) -> tuple[Iterator[Row], str]:
     """The rows of a text file, and the delimiter whose first rows have the best `score`."""
-    text = read_text(path, MOST_BYTES, encoding)
+    text = read_text(path, MOST_BYTES, encoding, notes)
+    if text.count("\n") > MOST_ROWS + SAMPLE:
+        raise InputError(f"{path}: the table is past the limit of {MOST_ROWS:,} rows")
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.I):
         return islice(_split(path, text, declared[1]), 1, None), declared[1]
 

@@ -25,11 +25,10 @@ from ccmodel.errors import InputError
 from ccmodel.files import cells, columns, sheets
 from ccmodel.files.cells import Cell
 from ccmodel.files.columns import Column
-from ccmodel.files.sheets import Row
+from ccmodel.files.sheets import MOST_ROWS, Row
 from ccmodel.files.text import Path
 from variance.checks import Array
 
-MOST_ROWS = 10_000_000
 MOST_COLUMNS = 25_000
 _CHUNK_CELLS = 20_000
 _TOTAL = re.compile(
@@ -71,12 +70,15 @@ class Table:
         """Every row's cells, less padding. An empty cell is ""."""
         return list(zip(*(c.map(lambda cell: cell, object) for c in self.columns), strict=True))
 
+    @cached_property
+    def _keys(self) -> list[tuple[str, str, str]]:
+        return [_spellings(heading) for heading in self.header]
+
     def find(self, *names: str) -> int | None:
         """The column with the first of `names` found, whatever its case, spacing or unit."""
-        spellings = [_spellings(heading) for heading in self.header]
         for name in map(cells.key, names):
             for exactness in range(3):
-                found = [at for at, keys in enumerate(spellings) if keys[exactness] == name]
+                found = [at for at, keys in enumerate(self._keys) if keys[exactness] == name]
                 if name and len(found) > 1:
                     first, second = (f"{at + 1} ({self.header[at]!r})" for at in found[:2])
                     raise InputError(
@@ -134,7 +136,8 @@ class Table:
         if self.decimal:
             return self.decimal
         values = self.columns[column].values
-        marks, doubts = columns.marks_shown(values), columns.doubtful(values)
+        marks = columns.marks_shown(values)
+        doubts = [] if marks else columns.doubtful(values)
         if len(marks) == 1 or not (marks or doubts):
             return marks.pop() if marks else "."
         if not marks:
@@ -184,7 +187,7 @@ def read_table(
     if sheets.is_workbook(path):
         (rows, notes), delimiter = sheets.workbook_rows(path, score, sheet), ""
     else:
-        rows, delimiter = sheets.text_rows(path, score, encoding)
+        rows, delimiter = sheets.text_rows(path, score, encoding, notes)
     rows = (row for row in rows if any(row[1]) or 0 in row[1])
     sample = list(islice(rows, sheets.SAMPLE))
     if not sample:
@@ -260,7 +263,7 @@ def _encoded(
     while chunk := list(islice(rows, 1 + _CHUNK_CELLS // len(header))):
         numbers, body = zip(*chunk, strict=True)
         lines.extend(numbers)
-        if len(lines) > most_rows:
+        if len(lines) > most_rows + sheets.SAMPLE:
             raise InputError(f"{path}: the table is past the limit of {most_rows:,} rows")
         for book, coded, column in zip(books, codes, zip(*body, strict=True), strict=True):
             coded.extend(map(book.__getitem__, column))

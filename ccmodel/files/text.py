@@ -18,10 +18,12 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> str:
+def read_text(
+    path: Path, most_bytes: int, encoding: str | None = None, notes: list[str] | None = None
+) -> str:
     """The text of a file, with each line ending in a newline.
 
-    Without `encoding`, a file that is not Unicode is taken as Windows-1252.
+    Without `encoding`, a file that is not Unicode is taken as Windows-1252, and `notes` is told.
     """
     try:
         with open(path, "rb") as file:
@@ -32,7 +34,7 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> str:
     if max(size, len(data)) > most_bytes:
         raise InputError(f"{path}: the file is larger than the limit of {most_bytes // 10**6} MB")
     try:
-        text = data.decode(encoding) if encoding else _decoded(data)
+        text = data.decode(encoding) if encoding else _decoded(data, [] if notes is None else notes)
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}; write it as in cp1250") from None
     except UnicodeError:
@@ -44,7 +46,7 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decoded(data: bytes) -> str:
+def _decoded(data: bytes, notes: list[str]) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -56,12 +58,15 @@ def _decoded(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
+        notes.append("The text is read as Windows-1252; --encoding names another code page.")
         return data.decode("cp1252", errors="replace")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(
+    path: Path, encoding: str | None = None, notes: list[str] | None = None
+) -> dict[str, Any]:
     """The contents of a TOML file."""
     try:
-        return tomllib.loads(read_text(path, MOST_TOML_BYTES))
+        return tomllib.loads(read_text(path, MOST_TOML_BYTES, encoding, notes))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: this is not valid TOML: {error}") from None

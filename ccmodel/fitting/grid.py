@@ -1,0 +1,214 @@
+"""A history laid out by day and period. What is missing is NaN, never 0."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ccmodel.centre.skills import MOST_PERIODS
+from ccmodel.errors import InputError
+from ccmodel.fitting.history import History
+from ccmodel.fitting.selection import Span
+from ccmodel.units import DAY, clock_text, duration_text
+from variance.checks import Array
+
+MOST_CELLS = 20_000_000
+_HALF_HOUR = 1800.0
+_SURELY_MISSING = 15  # expected calls that a log will not lack by chance
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The calls in each `step` of each day. A period is a whole number of steps.
+
+    `day_of` and `slot_of` place each row of the history that is kept.
+    """
+
+    days: Array
+    opens: float
+    step: float
+    period: float
+    slots: Array
+    day_of: Array
+    slot_of: Array
+
+    @cached_property
+    def seen(self) -> Array:
+        """On how many days each slot was observed."""
+        return np.sum(~np.isnan(self.slots), axis=0)
+
+    @cached_property
+    def means(self) -> Array:
+        """The mean calls in each slot, over the days that have it."""
+        return np.nansum(self.slots, axis=0) / np.maximum(self.seen, 1)
+
+    @cached_property
+    def missing(self) -> Array:
+        """The slots that a day lacks and others have."""
+        return np.isnan(self.slots) & (self.seen > 0)
+
+    @cached_property
+    def counts(self) -> Array:
+        """The calls in each day and period; NaN if any part is missing."""
+        return self.by_period(np.where(self.seen > 0, self.slots, 0))
+
+    @cached_property
+    def totals(self) -> tuple[Array, Array]:
+        """Each day's calls, and those expected in the slots that it has."""
+        return np.nansum(self.slots, axis=1), ~np.isnan(self.slots) @ self.means
+
+    @cached_property
+    def factors(self) -> Array:
+        """How busy each day was, beside the mean."""
+        calls, expected = self.totals
+        return np.divide(calls, expected, out=np.ones(len(calls)), where=expected > 0)
+
+    @property
+    def period_of(self) -> Array:
+        """The period of each row that is kept."""
+        return self.slot_of // round(self.period / self.step)
+
+    def by_period(self, values: Array) -> Array:
+        """Values for each slot, along the last axis, summed into periods."""
+        starts = np.arange(0, values.shape[-1], round(self.period / self.step))
+        return np.add.reduceat(values, starts, axis=-1)
+
+    def expected(self, calls: Array) -> Array:
+        """The mean a day in each period of `calls`, which has an entry for each row kept."""
+        sums = np.bincount(self.slot_of, calls, minlength=len(self.seen))
+        return self.by_period(sums / np.maximum(self.seen, 1))
+
+    def stretches(self, slots: Array) -> list[str]:
+        """The runs of slots in a mask, as times of day."""
+        edges = np.flatnonzero(np.diff(slots, prepend=False, append=False)).reshape(-1, 2)
+        return ["-".join(clock_text(self.opens + at * self.step) for at in run) for run in edges]
+
+
+def some(items: Iterable[str], most: int = 8) -> str:
+    """A list for a sentence, cut short if it is long."""
+    items = list(items)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def lay_out(
+    history: History, covered: Array, period: float | None, hours: Span | None, zeros: bool
+) -> Grid:
+    """The grid of the rows that are kept. `covered` rows show when the history was recording."""
+    step = period or _HALF_HOUR
+    if not history.is_log:
+        before = history.kept
+        step = _interval(history, period)
+        covered = covered & (history.kept | ~before)
+    period = _period(history, period, step)
+    opens, closes = _hours(history, step, hours)
+    width = math.ceil((closes - opens) / step)
+    days = np.unique(history.days[covered])
+    if width > MOST_PERIODS or width * len(days) > MOST_CELLS:
+        raise history.error(
+            f"{len(days):,} days of {width:,} intervals are past the limit of {MOST_PERIODS:,} "
+            f"intervals a day and {MOST_CELLS:,} in all; choose a longer --period or fewer --dates"
+        )
+    day_of = np.searchsorted(days, history.days).clip(max=len(days) - 1)
+    slot_of = np.where(covered, (history.times - opens) % DAY // step, width).astype(int)
+    cell_of, kept = day_of * width + slot_of, history.kept
+    size = len(days) * width
+    slots = np.bincount(cell_of[kept], history.calls[kept], size).reshape(-1, width)
+    recorded = np.bincount(cell_of[slot_of < width], minlength=size).reshape(-1, width) > 0
+    if history.is_log and not zeros:
+        _blank_cut_ends(slots, recorded)
+    elif not zeros:
+        slots[~recorded] = np.nan
+    if short := -(closes - opens) % period:
+        history.warnings.append(
+            f"the day ends at {clock_text(closes)}, {duration_text(period - short)} into its last "
+            f"period, whose calls are spread over all {duration_text(period)}, so it looks too "
+            f"quiet; leave it out with --hours {clock_text(opens)}-"
+            f"{clock_text(closes + short - period)}, or choose another --period"
+        )
+    return Grid(days, opens, step, period, slots, day_of[kept], slot_of[kept])
+
+
+def _blank_cut_ends(slots: Array, recorded: Array) -> None:
+    """An export may start or stop in the middle of a day, which then lacks calls it had."""
+    for day, order in ((0, slice(None)), (-1, slice(None, None, -1))):
+        others = np.delete(np.nan_to_num(slots), day, axis=0)[:, order]
+        cut = int(np.argmax(recorded[day, order]))
+        if not len(others) or not cut:
+            continue
+        # Unless other days are as empty then, as where Saturdays are short.
+        usual = others[:, :cut].sum(axis=1)
+        if np.median(usual) > _SURELY_MISSING and np.mean(usual == 0) < 0.1:
+            slots[day, order][: cut + 1] = np.nan
+
+
+def _interval(history: History, period: float | None) -> float:
+    """The length of the history's intervals. Rows that do not keep to it are left out."""
+    history.times = history.times.round()
+    _drop_repeats(history)
+    rows = np.flatnonzero(history.kept)
+    rows = rows[np.lexsort((history.times[rows], history.days[rows]))]
+    gaps, days = np.diff(history.times[rows]), history.days[rows]
+    within = (np.diff(days) == 0) & (gaps > 0)
+    if not within.any():
+        if period is None:
+            raise history.error("one interval a day does not show its length; give --period")
+        return period
+    step = _commonest(gaps[within])
+    phase = _commonest(history.times[rows] % step)
+    off = history.times % step != phase
+    history.leave_out_faulty(off, "start", f"not on the {duration_text(step)} steps of the others")
+    # A day of half hours among days of quarters would pass for one with every other missing.
+    named, firsts, counts = np.unique(days[1:][within], return_index=True, return_counts=True)
+    coarse = (np.gcd.reduceat(gaps[within].astype(int), firsts) > step) & (counts >= 6)
+    history.leave_out(np.isin(history.days, named[coarse]), "on a day of longer intervals")
+    return step
+
+
+def _commonest(values: Array) -> float:
+    distinct, counts = np.unique(values, return_counts=True)
+    return float(distinct[np.argmax(counts)])
+
+
+def _drop_repeats(history: History) -> None:
+    rows = np.flatnonzero(history.kept)
+    keys = np.array([history.kinds, history.times, history.days])[:, rows]
+    order = np.lexsort(keys)
+    rows, again = rows[order], np.all(np.diff(keys[:, order]) == 0, axis=0)
+    earlier, later = rows[:-1][again], rows[1:][again]
+    differ = history.calls[earlier] != history.calls[later]
+    if differ.sum() > max(4, 0.02 * len(rows)):
+        table, first = history.records.table, np.argmax(differ)
+        raise InputError(
+            f"{table.where(later[first])}: has the same day and time as line "
+            f"{table.lines[earlier[first]]}, as do {differ.sum() - 1:,} more; name the column that "
+            "tells them apart, with --column type=NAME or --column date=NAME"
+        )
+    every, moments = np.arange(len(history.kept)), history.days * 2 * DAY + history.times
+    clashes = np.isin(moments, moments[later[differ]])
+    history.leave_out(clashes, "an interval with two different counts")
+    history.leave_out(np.isin(every, later), "the same interval again")
+
+
+def _period(history: History, period: float | None, step: float) -> float:
+    if period is None:
+        period = _HALF_HOUR if step < 900 and _HALF_HOUR % step == 0 else step
+        history.note(f"Periods last {duration_text(period)}; --period sets another length.")
+    if period % step:
+        raise history.error(
+            f"its intervals last {duration_text(step)}, so --period must be a multiple of that, "
+            f"not {duration_text(period)}"
+        )
+    return period
+
+
+def _hours(history: History, step: float, hours: Span | None) -> Span:
+    times = history.times[history.kept]
+    if hours is None:
+        opens = float(times.min() // step * step if history.is_log else times.min())
+        return opens, min(opens + ((times.max() - opens) // step + 1) * step, opens + DAY)
+    if not history.is_log and any((edge - times.min()) % step for edge in hours):
+        raise history.error(f"--hours must begin and end with its {duration_text(step)} intervals")
+    return hours

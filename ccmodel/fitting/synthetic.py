@@ -1,0 +1,59 @@
+"""Histories made up from a known centre, to see whether fitting recovers it."""
+
+import csv
+import datetime
+
+import numpy as np
+
+from ccmodel.centre.scenario import CallCentre
+from ccmodel.files.text import Path
+from ccmodel.units import clock_text
+
+_FIRST_DAY = "2025-03-03"
+
+
+def write_counts(centre: CallCentre, path: Path, *, days: int, seed: int) -> None:
+    """Write the calls in each period of that many weekdays."""
+    rng = np.random.default_rng(seed)
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["date", "start", "calls"])
+        for day in range(days):
+            counts = _counts(centre, rng).sum(axis=0)
+            for period, count in enumerate(counts):
+                start = clock_text((centre.opens or 0) + period * centre.period)
+                writer.writerow([np.busday_offset(_FIRST_DAY, day), start, count])
+
+
+def write_log(
+    centre: CallCentre, path: Path, *, days: int, seed: int, engine: str = "auto"
+) -> None:
+    """Write a row for each call of that many weekdays, with times to the second."""
+    rng = np.random.default_rng(seed)
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["arrival", "type", "wait", "outcome", "handle time"])
+        for day in range(days):
+            counts = _counts(centre, rng)
+            kinds, periods = np.divmod(np.arange(counts.size).repeat(counts.flat), centre.periods)
+            arrivals = (periods + rng.random(len(periods))) * centre.period
+            service, patience = np.empty(len(kinds)), np.full(len(kinds), np.inf)
+            for (kind, period), count in np.ndenumerate(counts):
+                calls, own = (kinds == kind) & (periods == period), centre.call_types[kind]
+                service[calls] = own.service.quantile(rng.random(count), period)
+                if own.patience:
+                    patience[calls] = own.patience.quantile(rng.random(count), period)
+            names = [centre.call_types[kind].name for kind in kinds]
+            run = centre.replay(arrivals, service, patience, types=names, engine=engine)
+            midnight = datetime.datetime.fromisoformat(str(np.busday_offset(_FIRST_DAY, day)))
+            for call in np.argsort(arrivals).tolist():
+                time = datetime.timedelta(seconds=int((centre.opens or 0) + arrivals[call]))
+                end = (
+                    ("abandoned", "") if run.abandoned[call] else ("answered", round(service[call]))
+                )
+                writer.writerow([midnight + time, names[call], round(run.wait[call]), *end])
+
+
+def _counts(centre: CallCentre, rng: np.random.Generator) -> np.ndarray:
+    factor = centre.busyness.quantile(rng.random()) if centre.busyness else 1
+    return rng.poisson(factor * centre.expected_calls)
