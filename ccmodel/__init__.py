@@ -13,6 +13,7 @@ _HOMES = {
     "Distribution": "ccmodel.distributions",
     "InputError": "ccmodel.errors",
     "compare": "ccmodel.centre.estimates",
+    "estimator": "ccmodel.centre.estimates",
     "example": "ccmodel.files",
     "fit": "ccmodel.fitting",
     "load": "ccmodel.files",

@@ -102,8 +102,14 @@ class Distribution:
 
     def draw(self, stream: Stream, period: int = 0) -> float:
         """One time, from one uniform of `stream`."""
-        scales = self._scales
-        return scales[period if len(scales) > 1 else 0] * stream.invert(self._unscaled)
+        return self._scale(period) * stream.invert(self._unscaled)
+
+    def sampler(self, stream: Stream) -> Callable[..., float]:
+        """`draw` tied to one stream, as a function of the period. It is quicker in a loop."""
+        scales, invert, unscaled = self._scales, stream.invert, self._unscaled
+        if len(scales) > 1:
+            return lambda period=0: scales[period] * invert(unscaled)
+        return lambda period=0: scales[0] * invert(unscaled)
 
     @cached_property
     def cv(self) -> float:

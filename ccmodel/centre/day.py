@@ -47,9 +47,16 @@ class Day:
         self.router = Router(self.env, centre)
         self.calls: list[Call] = []
         self.closing = centre.periods * centre.period
-        self.busyness = 1.0
+        self.busyness, self.period = 1.0, 0
         self._sync = Sync.named(sync)
-        self._names = self._sync.stream_names(centre)
+        # For each call type: its stream of gaps, and functions from a period to a time.
+        self._gaps, self._service, self._patience = [], [], []
+        for kind, names in zip(centre.call_types, self._sync.stream_names(centre), strict=True):
+            self._gaps.append(streams[names.arrivals])
+            self._service.append(kind.service.sampler(streams[names.service]))
+            self._patience.append(
+                kind.patience.sampler(streams[names.patience]) if kind.patience else _endless
+            )
         self._busy_times = [[0.0] * len(self.router.groups)]
 
     def run(self) -> None:
@@ -59,55 +66,45 @@ class Day:
             self.busyness = centre.busyness.draw(self.streams["busyness"])
         env.process(self.period_changes())
         for kind, calls in enumerate(centre.expected_calls.tolist()):
-            stream = self.streams[self._names[kind].arrivals]
-            times = poisson_times(stream, calls, centre.period, busyness=self.busyness)
+            times = poisson_times(self._gaps[kind], calls, centre.period, busyness=self.busyness)
             env.process(source(env, times, partial(self.arrive, kind)))
         env.run()
 
     def period_changes(self) -> Process:
         """Set each period's staffing. The last period's agents stay on to empty the queue."""
         for period, staffing in enumerate(self.centre.staffing.T.tolist()):
+            self.period = period
             for group, agents in zip(self.router.groups, staffing, strict=True):
                 group.capacity = agents
             yield At(self.env, (period + 1) * self.centre.period, STAFFING)
             self._busy_times.append([group.busy_time for group in self.router.groups])
 
     def arrive(self, kind: int = 0, service: Any = None, patience: Any = None) -> Call:
-        """Start a call of that type now."""
-        call = Call(kind, len(self._busy_times) - 1, self.env.now, service, patience)
-        if call.arrival >= self.closing:
-            call.period = self.centre.periods - 1
-        if self._sync.service_for_all:
-            self.service_of(call)
-        if self._sync.patience_for_all:
-            self.patience_of(call)
+        """Start a call of that type now. Times that are not given are drawn."""
+        if service is None and self._sync.service_for_all:
+            service = self._service[kind](self.period)
+        if patience is None and self._sync.patience_for_all:
+            patience = self._patience[kind](self.period)
+        call = Call(kind, self.period, self.env.now, service, patience)
         self.calls.append(call)
         self.env.process(self.caller(call))
         return call
 
     def caller(self, call: Call) -> Process:
         """Wait for an agent and be served, or hang up."""
-        with self.router.request(call.type, patience=lambda: self.patience_of(call)) as request:
+        with self.router.request(call.type, patience=lambda: self._patience_of(call)) as request:
             answered = yield request
             if answered:
                 call.wait = self.env.now - call.arrival
-                yield self.env.timeout(self.service_of(call))
+                if call.service is None:
+                    call.service = self._service[call.type](call.period)
+                yield self.env.timeout(call.service)
             else:
                 call.wait, call.abandoned = call.patience, True
 
-    def service_of(self, call: Call) -> float:
-        """The call's service time, which is drawn when first asked for."""
-        if call.service is None:
-            stream = self.streams[self._names[call.type].service]
-            call.service = self.centre.call_types[call.type].service.draw(stream, call.period)
-        return call.service
-
-    def patience_of(self, call: Call) -> float:
-        """The call's patience, which is drawn when first asked for."""
+    def _patience_of(self, call: Call) -> float:
         if call.patience is None:
-            patience = self.centre.call_types[call.type].patience
-            name = self._names[call.type].patience
-            call.patience = patience.draw(self.streams[name], call.period) if patience else np.inf
+            call.patience = self._patience[call.type](call.period)
         return call.patience
 
     def outputs(self) -> dict[str, Any]:
@@ -124,3 +121,7 @@ class Day:
         counts = np.stack([total(w) for w in (None, good, abandoned, good * abandoned)], axis=-1)
         busy = np.diff(self._busy_times, axis=0).T
         return day_outputs(centre, counts.astype(int), total(wait), busy, self.by_period)
+
+
+def _endless(period: int) -> float:
+    return np.inf

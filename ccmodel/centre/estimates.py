@@ -2,16 +2,20 @@
 
 from typing import Any, Unpack
 
+import numpy as np
+
 import variance as vr
 from ccmodel import units
 from ccmodel.centre.model import CentreModel
 from ccmodel.centre.scenario import CallCentre
+from ccmodel.centre.surprises import Surprises
 from ccmodel.errors import InputError
 from variance.checks import whole
 from variance.estimator import MOST_RUNS, RunOptions
 
 METHODS = ("best", "crude", "antithetic", "controls", "stratified", "combined", "auto")
 MOST_BYTES = 4e9
+_PLAIN = {"crude": "MonteCarlo", "antithetic": "Antithetic", "auto": "Auto"}
 _MOST_STRATA = 20
 _DAYS_A_STRATUM = 150
 
@@ -32,8 +36,10 @@ def simulate(
     docs/centre.md describes each `method`. `engine`, `sync` and `by_period` are those of
     `CallCentre.model`, and the `options`, such as `workers`, those of an estimator's `run`.
     """
-    model = centre.model(engine=engine, sync=sync, by_period=by_period)
-    return _estimator({"": model}, method, days).run(days, seed, **options)
+    chosen = estimator(
+        centre, days=days, method=method, engine=engine, sync=sync, by_period=by_period
+    )
+    return chosen.run(days, seed, **options)
 
 
 def compare(
@@ -60,30 +66,67 @@ def compare(
     return _estimator(sides, method, days, common).run(days, seed, **options)
 
 
+def estimator(
+    centre: CallCentre,
+    *,
+    days: int = 10_000,
+    method: str = "best",
+    engine: str = "auto",
+    sync: str = "ac",
+    by_period: bool = True,
+) -> vr.Estimator:
+    """The estimator that `simulate` would run, for `run_until` or to `extend` its results.
+
+    `days` only sizes the design, which is the same from 3,000 days on.
+    """
+    model = centre.model(engine=engine, sync=sync, by_period=by_period)
+    return _estimator({"": model}, method, days)
+
+
 def _estimator(
     sides: dict[str, CentreModel], method: str, days: int, common: bool = True
 ) -> vr.Estimator:
     units.choice(method, METHODS, "method")
-    _check_size(list(sides.values()), whole("days", days, 2, MOST_RUNS))
     models = list(sides.values())
+    _check_size(models, whole("days", days, 2, MOST_RUNS))
+    first = models[0].centre
     model: Any = vr.Difference(*models, common=common) if len(models) > 1 else models[0]
-    if method in ("crude", "antithetic"):
-        return vr.MonteCarlo(model) if method == "crude" else vr.Antithetic(model)
-    if method == "auto":
-        return vars(vr)["Auto"](model)
-    strata = min(_MOST_STRATA, days // _DAYS_A_STRATUM)
-    stratified = method != "controls" and models[0].centre.busyness is not None and strata > 1
-    if stratified:
+    if method in _PLAIN:
+        return getattr(vr, _PLAIN[method])(model)
+    strata = max(1, min(_MOST_STRATA, days // _DAYS_A_STRATUM))
+    # Each control costs a little precision, so those by period wait for a long run.
+    long_run = strata == _MOST_STRATA
+    if method == "controls" or first.busyness is None:
+        strata = 1
+    if strata > 1:
         model = vr.Stratified(model, on="busyness", strata=strata, allocation="optimal")
     if method == "stratified":
-        return vr.MonteCarlo(model)
-    side, first = next(iter(sides.items()))
-    calls, busyness = first.centre.expected_calls.sum(), first.centre.busyness
+        return model if strata > 1 else vr.MonteCarlo(model)
+    controls = {next(iter(sides)) + "arrivals": _expected_calls(first, strata)}
+    if method == "best":
+        for each in models:
+            each._surprises = Surprises(each.centre, strata, long_run and each.by_period)
+        controls |= {f"_{side}surprises": _zero if strata > 1 else 0 for side in sides}
+    return vr.ControlVariates(model, controls)
+
+
+def _expected_calls(centre: CallCentre, strata: int) -> Any:
+    """The mean number of calls: given the busyness uniform, if that is stratified."""
+    calls, busyness = float(centre.expected_calls.sum()), centre.busyness
 
     def expected_calls(u: Any) -> Any:
-        return calls * busyness.quantile(u)
+        if not busyness.values:
+            return calls * busyness.quantile(u)
+        # Numerical integration is inexact over many steps, so this is the stratum's own mean.
+        shares = np.cumsum([0, *busyness.values]) / sum(busyness.values)
+        at_edges = np.interp(np.linspace(0, 1, strata + 1), np.linspace(0, 1, len(shares)), shares)
+        return calls * strata * np.diff(at_edges)[np.int64(np.multiply(u, strata))]
 
-    return vr.ControlVariates(model, {side + "arrivals": expected_calls if stratified else calls})
+    return expected_calls if strata > 1 else calls
+
+
+def _zero(u: Any) -> float:
+    return 0.0
 
 
 def _check_size(models: list[CentreModel], days: int) -> None:

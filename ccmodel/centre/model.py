@@ -9,6 +9,7 @@ from ccmodel import units
 from ccmodel.centre.day import Day
 from ccmodel.centre.measures import measures
 from ccmodel.centre.scenario import CallCentre
+from ccmodel.centre.surprises import Surprises
 from ccmodel.centre.sync import Sync
 from ccmodel.errors import InputError
 from variance import Batch, Streams
@@ -47,6 +48,7 @@ class CentreModel:
 
     target = "good"
     engine = "simpy"
+    _surprises: Surprises | None = None  # set only by the method "best", whose controls they are
 
     def __init__(
         self, centre: CallCentre, sync: str, by_period: bool, day: type[Day] = Day
@@ -57,13 +59,12 @@ class CentreModel:
         self.__name__ = "centre" if day is Day else day.__name__
 
     def __call__(self, streams: Streams) -> dict[str, Any]:
-        return self._run(streams).outputs()
-
-    def _run(self, streams: Streams) -> Day:
         day = self._day(self.centre, streams, self.sync)
         day.by_period = self.by_period
         day.run()
-        return day
+        if self._surprises is None:
+            return day.outputs()
+        return day.outputs() | {"_surprises": self._surprises.of_day(day)}
 
     def measures(self, means: Mapping[str, Any]) -> dict[str, Any]:
         """Service level, abandonment, mean wait and occupancy, from the outputs' means."""
@@ -101,5 +102,4 @@ class CompiledModel(CentreModel):
 
     def batch(self, batch: Batch) -> dict[str, Any]:
         """The outputs of each day of `batch`."""
-        totals = [self._engine.totals(calls) for calls, _ in self._engine.days(batch)]
-        return self._engine.outputs(totals, self.by_period)
+        return self._engine.outputs(batch, self.by_period, self._surprises)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ccmodel import units
 from ccmodel.centre.day import Day
+from ccmodel.centre.measures import day_outputs
 from ccmodel.centre.model import ENGINES
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.errors import InputError
@@ -57,7 +58,7 @@ def _compiled(centre: CallCentre, times: Array, kinds: Array) -> tuple[Array, Ar
 
     engine = Engine(centre, "ac")
     calls = engine.replay(times, kinds)
-    outputs = engine.outputs([engine.totals(calls)], by_period=True)
+    outputs = day_outputs(centre, *engine.totals(calls), by_period=True)
     return calls.wait, calls.abandoned, {name: column[0] for name, column in outputs.items()}
 
 

@@ -44,16 +44,17 @@ class Router:
         tries, serves = routes(centre)
         # A queue is a desk with no agents of its own, from which the groups take their calls.
         self.queues = self.groups = [Agents(env, capacity=0) for _ in tries]
+        self._tries: list[list[Agents]] = [[]]
         if len(tries) > 1 or len(serves) > 1:
             self.groups = [
                 _SkilledAgents(env, [(priority, self.queues[kind]) for priority, kind in skills])
                 for skills in serves
             ]
-        self._tries = [[self.groups[index] for index in order] for order in tries]
+            self._tries = [[self.groups[index] for index in order] for order in tries]
 
     def request(self, kind: int, *, patience: Patience = None) -> Request:
         """Ask for an agent of the first group that has one free, or else wait."""
         for group in self._tries[kind]:
-            if group.count < group.capacity:
+            if group.free:
                 return group.request()
         return self.queues[kind].request(patience=patience)

@@ -1,6 +1,6 @@
 """Days in bulk: draw the variates, run a kernel, and add up its calls."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from copy import copy
 from typing import Any
 
@@ -9,11 +9,13 @@ import numpy as np
 from ccmodel.centre.compiled.events import run_events
 from ccmodel.centre.compiled.fifo import run_fifo
 from ccmodel.centre.compiled.generator import sfc64
+from ccmodel.centre.compiled.jit import compiled
 from ccmodel.centre.compiled.records import Calls, Draws, Rules
 from ccmodel.centre.compiled.tally import tally
 from ccmodel.centre.compiled.variates import invert
 from ccmodel.centre.measures import COUNTS, day_outputs
 from ccmodel.centre.scenario import CallCentre
+from ccmodel.centre.surprises import Surprises, add_surprises
 from ccmodel.centre.sync import Sync
 from ccmodel.distributions import Distribution
 from variance import Streams
@@ -22,6 +24,7 @@ from variance.checks import Array
 _CALLS_AT_ONCE = 150_000  # few enough to stay in the processor's cache
 _SPARE_DEVIATIONS = 4
 _GAPS = Distribution("exponential", mean=1)
+_add = compiled(add_surprises)
 
 # Once it has freed a block this large, glibc keeps smaller ones instead of handing them back to
 # the system. Otherwise each chunk's arrays come as fresh pages, which costs a third of the time.
@@ -59,8 +62,10 @@ class Engine:
     def days(self, batch: Any) -> Iterator[tuple[Calls, Array]]:
         """Some days' calls at a time, with those days' busyness uniforms."""
         centre = self.centre
-        uniforms = batch.peek("busyness", 1, sfc64)
-        busyness = centre.busyness.quantile(uniforms) if centre.busyness else np.ones(len(batch))
+        uniforms = busyness = np.ones(len(batch))
+        if centre.busyness:
+            uniforms = batch.peek("busyness", 1, sfc64)
+            busyness = centre.busyness.quantile(uniforms)
         used = np.zeros((len(batch), len(self._names), 3), np.int64)
         step = max(1, int(_CALLS_AT_ONCE / (centre.expected_calls.sum() + 20 * len(self._names))))
         step -= step % 16 if step > 16 else 0  # whole vectors for the generator
@@ -130,7 +135,13 @@ class Engine:
         tally(self.rules, calls, counts, waits)
         return counts, waits, calls.busy
 
-    def outputs(self, totals: Sequence[tuple[Array, ...]], by_period: bool) -> dict[str, Array]:
-        """The outputs of all the days that `totals` came from."""
+    def outputs(self, batch: Any, by_period: bool, surprises: Surprises | None) -> dict[str, Array]:
+        """The outputs of each day of `batch`."""
+        totals, controls = [], []
+        for calls, uniforms in self.days(batch):
+            totals.append(self.totals(calls))
+            if surprises:
+                controls.append(surprises.of(calls[:8], uniforms, totals[-1][0][..., 0], _add))
         counts, waits, busy = map(np.concatenate, zip(*totals, strict=True))
-        return day_outputs(self.centre, counts, waits, busy, by_period)
+        outputs = day_outputs(self.centre, counts, waits, busy, by_period)
+        return outputs | ({"_surprises": np.concatenate(controls)} if surprises else {})

@@ -1,0 +1,218 @@
+"""The compiled engine is the SimPy day's twin."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import ccmodel
+import variance as vr
+from ccmodel.centre.compiled import engine as compiled_engine
+from ccmodel.centre.compiled.generator import sfc64
+from ccmodel.centre.compiled.variates import invert
+
+STRATEGIES = ["ac", "ad", "bc", "bd", "single"]
+
+
+def per_period(values, periods):
+    return st.lists(st.sampled_from(values), min_size=periods, max_size=periods)
+
+
+@st.composite
+def times(draw, periods, balks=False):
+    family = draw(
+        st.sampled_from(
+            [
+                {"dist": "exponential"},
+                {"dist": "gamma", "shape": 0.4},
+                {"dist": "lognormal", "shape": 1},
+                {"dist": "weibull", "shape": 2},
+                {"dist": "constant"},
+                {"dist": "empirical", "values": [0, 20, 20, 100]},
+            ]
+        )
+    )
+    mean = draw(st.sampled_from([20, 100]) | per_period([20, 50, 300], periods))
+    return family | {"mean": mean, "balk": draw(st.sampled_from([0, 0.3, 1])) if balks else 0}
+
+
+@st.composite
+def centres(draw, most=1):
+    """Small centres with empty periods, no agents, overload and exact ties."""
+    periods = draw(st.integers(1, 5))
+    names = [f"type {k}" for k in range(draw(st.integers(1, most)))]
+    types = [
+        {
+            "name": name,
+            "calls": draw(per_period([0, 0.3, 6, 30], periods)),
+            "service": draw(times(periods)),
+            "patience": draw(st.none() | times(periods, balks=True)),
+            "threshold": draw(st.sampled_from([0, 20, 50])),
+        }
+        for name in names
+    ]
+    groups = []
+    for index in range(draw(st.integers(1, most))):
+        skills = draw(st.permutations(names))[: draw(st.integers(1, most)) if index else most]
+        agents = draw(per_period([0, 0, 1, 2, 5, 11], periods))
+        if not index and not all(kind["patience"] for kind in types):
+            agents[-1] += 1
+        priorities = draw(st.none() | per_period([0, 1], len(skills)))
+        groups.append(ccmodel.AgentGroup(f"group {index}", skills, agents, priorities=priorities))
+    for kind in types:
+        kind["groups"] = draw(st.permutations([g.name for g in groups if kind["name"] in g.skills]))
+    busyness = draw(st.sampled_from([None, {"dist": "gamma", "shape": 2}]))
+    return ccmodel.CallCentre(period=100, busyness=busyness, types=types, groups=groups)
+
+
+def assert_same_days(first, second):
+    assert list(first) == list(second)
+    for name in first:
+        np.testing.assert_allclose(first[name], second[name], rtol=1e-8, atol=1e-6, err_msg=name)
+
+
+def assert_twins(centre, sync="ac", days=4, estimator=vr.MonteCarlo, **options):
+    simpy, compiled = (
+        estimator(centre.model(engine=engine, sync=sync)).run(days, seed=1, **options)
+        for engine in ("simpy", "compiled")
+    )
+    assert_same_days(simpy.samples, compiled.samples)
+    assert_same_days(simpy.draws, compiled.draws)
+
+
+@settings(max_examples=150)
+@given(centres() | centres(most=3), st.sampled_from(STRATEGIES), st.integers(0, 1000))
+def test_engines_agree_on_generated_centres(centre, sync, seed):
+    models = [centre.model(engine=engine, sync=sync) for engine in ("simpy", "compiled")]
+    for replication in range(3):
+        streams = [vr.Streams(seed, replication) for _ in models]
+        days = [model(own) for model, own in zip(models, streams, strict=True)]
+        assert_same_days(*days)
+        assert streams[0].draws == streams[1].draws
+        assert days[0]["busy"] <= centre.staffing.sum() * centre.period + 1e-6
+
+
+@settings(max_examples=200)
+@given(centres() | centres(most=3), st.data())
+def test_engines_agree_on_given_calls_full_of_ties(centre, data):
+    step = data.draw(st.sampled_from([25, 33.3]))
+    kind = st.integers(0, len(centre.types) - 1)
+    call = st.tuples(st.integers(0, 14), st.integers(0, 6), st.integers(0, 5), kind)
+    calls = np.array(data.draw(st.lists(call, max_size=30))).reshape(-1, 4).T
+    simpy, compiled = (
+        centre.replay(*(step * calls[:3]), types=calls[3], engine=engine)
+        for engine in ("simpy", "compiled")
+    )
+    assert simpy.wait.tolist() == compiled.wait.tolist()
+    assert simpy.abandoned.tolist() == compiled.abandoned.tolist()
+    assert_same_days(simpy.outputs, compiled.outputs)
+
+
+@pytest.mark.parametrize("sync", STRATEGIES)
+def test_engines_agree_on_the_papers_centre(sync):
+    assert_twins(ccmodel.example("lecuyer-buist"), sync, days=3)
+
+
+def test_engines_agree_on_the_multi_skill_centre():
+    assert_twins(ccmodel.example("multi-skill"), days=2)
+
+
+def test_engines_agree_on_a_large_centre_whose_staffing_swings():
+    centre = ccmodel.example().replace(
+        period=60, calls=[300, 400, 100, 500, 200], agents=[400, 90, 30, 700, 300]
+    )
+    assert_twins(centre, days=2)
+
+
+SMALL = ccmodel.example().replace(period=600, calls=[20, 30], agents=[3, 4])
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        vr.Antithetic,
+        vr.Rotation,
+        lambda model: vr.Stratified(model, on=["busyness", ("service", 2)], strata=2),
+        lambda model: vr.LatinHypercube(model, on={"arrivals": 4}, randomisations=6),
+        lambda model: vr.MonteCarlo(vr.Difference(model, model, common=False)),
+    ],
+)
+def test_engines_agree_under_each_design(estimator):
+    assert_twins(SMALL, days=36, estimator=estimator)
+
+
+@pytest.mark.parametrize("centre", [SMALL, ccmodel.example("multi-skill").replace(period=7000)])
+def test_engines_make_the_same_controls(centre):
+    simpy, compiled = (
+        ccmodel.simulate(centre, days=2, seed=1, engine=engine).samples["_surprises"]
+        for engine in ("simpy", "compiled")
+    )
+    np.testing.assert_allclose(simpy, compiled, rtol=1e-5, atol=1e-4)
+
+
+def test_engines_agree_on_scipy_distributions():
+    patience = {"dist": stats.poisson(30), "mean": [40, 80], "balk": 0.2}
+    assert_twins(SMALL.replace(service=stats.triang(0.3, 20, 200), patience=patience), days=20)
+    assert_twins(SMALL.replace(service=stats.Uniform(a=50, b=150), patience=stats.lomax(0.9)))
+
+
+@pytest.mark.parametrize("sync", ["ac", "single"])
+def test_a_day_with_too_few_variates_is_drawn_again(sync, monkeypatch):
+    monkeypatch.setattr(compiled_engine, "_SPARE_DEVIATIONS", 0.2)
+    assert_twins(SMALL, sync, days=30)
+
+
+def test_a_day_does_not_depend_on_its_neighbours_in_the_batch():
+    model = ccmodel.estimator(SMALL).model
+    together = model.batch(vr.Batch(5, range(40)))
+    alone = model(vr.Streams(5, 17))
+    assert all(np.array_equal(together[name][17], alone[name]) for name in alone)
+
+
+@pytest.mark.parametrize("rows", [3, 40])
+def test_the_compiled_generator_is_the_default_one(rows):
+    batch, counts = vr.Batch(7, range(rows)), np.arange(rows) * 5
+    assert np.array_equal(batch.peek("any", counts, sfc64), batch.peek("any", counts))
+
+
+@pytest.mark.parametrize(
+    "description",
+    [
+        {"dist": "exponential", "balk": 0.1},
+        {"dist": "gamma", "shape": 2.5},
+        {"dist": "gamma", "shape": 0.05},
+        {"dist": "lognormal", "shape": 3},
+        {"dist": "weibull", "shape": 0.3},
+        {"dist": stats.triang(0.3)},
+    ],
+)
+def test_the_tables_invert_as_the_exact_function_does(description):
+    distribution = ccmodel.Distribution(mean=1, **description)
+    tails = 2.0 ** -np.arange(1, 54)
+    uniforms = np.r_[np.random.default_rng(1).random(5000), tails, 1 - tails, 0.1]
+    values = np.empty_like(uniforms)
+    invert(distribution, uniforms, values)
+    np.testing.assert_allclose(values, distribution._unscaled(uniforms), rtol=1e-9)
+
+
+def test_a_kernel_runs_where_its_cache_cannot_be_written(tmp_path):
+    # A file where each cache folder should be stops even the superuser.
+    for name in ("__pycache__", "home"):
+        (tmp_path / name).touch()
+    (tmp_path / "kernel.py").write_text(
+        "from ccmodel.centre.compiled.jit import compiled\n"
+        "@compiled\n"
+        "def double(x):\n"
+        "    return 2 * x\n"
+        "print(double(21), double.stats.cache_path)\n"
+    )
+    blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
+    run = subprocess.run(
+        [sys.executable, tmp_path / "kernel.py"], env=os.environ | blocked, capture_output=True
+    )
+    assert run.stdout.split() == [b"42", b"None"], run.stderr

@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import ccmodel
+import variance as vr
+from ccmodel.centre.estimates import METHODS
+
+SMALL = ccmodel.example().replace(period=600, calls=[20, 30, 10], agents=[3, 5, 2])
+SKILLED = ccmodel.CallCentre(
+    period=600,
+    busyness={"dist": "empirical", "values": [1, 2, 2, 3, 3, 4, 7]},
+    service={"dist": "lognormal", "mean": [80, 120], "cv": 1},
+    types=[
+        {"name": "a", "calls": [15, 20], "patience": {"dist": "exponential", "mean": [50, 200]}},
+        {"name": "b", "calls": [20, 5], "patience": {"dist": "constant", "mean": 60, "balk": 0.3}},
+    ],
+    groups=[
+        {"name": "x", "skills": ["a", "b"], "agents": [2, 3], "priorities": [2, 1]},
+        {"name": "y", "skills": ["a"], "agents": [2, 0]},
+    ],
+)
+MEASURES = ["service_level", "abandonment", "mean_wait", "occupancy"]
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return ccmodel.simulate(SMALL, days=200_000, seed=0, method="combined", by_period=False)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_estimates_the_same_measures(method, truth):
+    results = ccmodel.simulate(SMALL, days=4000, seed=1, method=method)
+    assert list(results)[:4] == MEASURES
+    for name in MEASURES:
+        error = np.hypot(results[name].std_error, truth[name].std_error)
+        assert abs(results[name].mean - truth[name].mean) < 4 * error
+
+
+@pytest.mark.parametrize("days", [100, 600])
+def test_the_best_methods_intervals_cover(days, truth):
+    estimator, repeats = ccmodel.estimator(SMALL, days=days, by_period=False), 120
+    runs = [estimator.run(days, seed=seed) for seed in range(1, repeats + 1)]
+    for name in MEASURES:
+        covered = sum(abs(run[name].mean - truth[name].mean) < run[name].half_width for run in runs)
+        assert covered >= stats.binom.ppf(0.0005, repeats, 0.95)
+
+
+@pytest.mark.parametrize("sync", ["ac", "bd", "single"])
+@pytest.mark.parametrize("centre", [SMALL, SKILLED])
+def test_the_best_methods_controls_have_mean_zero_in_a_stratum(centre, sync):
+    model, days = ccmodel.estimator(centre, sync=sync).model, 20_000
+    busiest = vr.Batch(1, range(days)).confine("busyness", 0, np.tile([0.95, 1], (days, 1)))
+    controls = model.batch(busiest)["_surprises"].astype(float)
+    assert np.all(abs(controls.mean(axis=0)) <= 4.5 * controls.std(axis=0) / np.sqrt(days))
+
+
+def test_an_empirical_busyness_gives_exactly_the_expected_calls():
+    results = ccmodel.simulate(SKILLED, days=3000, seed=1)
+    assert results["arrivals"].mean == pytest.approx(60, rel=1e-9)
+
+
+def test_measures_by_type_period_and_group_add_up_to_the_days():
+    results = ccmodel.simulate(SKILLED, days=300, seed=1, method="crude")
+    calls, agents = SKILLED.expected_calls, SKILLED.staffing
+    for detail, weights in [
+        ("service_level_by_type", calls.sum(axis=1)),
+        ("abandonment_by_period", calls.sum(axis=0)),
+        ("mean_wait_by_type_and_period", calls),
+        ("occupancy_by_group", agents.sum(axis=1)),
+        ("occupancy_by_group_and_period", agents),
+    ]:
+        whole = results[detail.partition("_by_")[0]].mean
+        assert np.average(results[detail].mean, weights=weights) == pytest.approx(whole)
+    daily = ccmodel.simulate(SKILLED, days=300, seed=1, method="crude", by_period=False)
+    assert daily["mean_wait_by_type"].mean == pytest.approx(results["mean_wait_by_type"].mean)
+    assert "mean_wait_by_period" not in daily
+
+
+@pytest.mark.parametrize(
+    ("definition", "expected"),
+    [("waited", 40 / 60), ("offered", 36 / 60), ("adjusted", 36 / 56), ("answered", 36 / 50)],
+)
+def test_the_definitions_of_service_level(definition, expected):
+    means = {"arrivals": 60, "good": 40, "abandoned": 10, "short_abandons": 4, "wait": 0, "busy": 0}
+    model = SMALL.replace(service_level=definition).model(by_period=False)
+    assert model.measures(means)["service_level"] == pytest.approx(expected)
+
+
+def test_simulate_is_its_estimators_run_which_can_be_extended():
+    results = ccmodel.simulate(SMALL, days=3000, seed=1)
+    longer = ccmodel.estimator(SMALL).extend(results, 1000)
+    assert np.array_equal(longer.samples["good"][:3000], results.samples["good"])
+    assert longer["good"].std_error < results["good"].std_error
+
+
+def test_a_centre_does_not_differ_from_itself():
+    results = ccmodel.compare(SMALL, SMALL, days=400, seed=1)
+    assert results["service_level"].ci == pytest.approx((0, 0), abs=1e-12)
+    assert results["before.service_level"].mean == results["after.service_level"].mean
+
+
+def test_a_day_can_be_extended_without_being_copied():
+    class Counting(ccmodel.Day):
+        long_waits = 0
+
+        def caller(self, call):
+            yield from super().caller(call)
+            self.long_waits += call.wait >= 20
+
+        def outputs(self):
+            return super().outputs() | {"long_waits": self.long_waits}
+
+    days = vr.MonteCarlo(SMALL.model(day=Counting)).run(5, seed=1).samples
+    assert np.array_equal(days["long_waits"], days["arrivals"] - days["good"])
+    with pytest.raises(ccmodel.InputError, match="engine='simpy'"):
+        SMALL.model(day=Counting, engine="compiled")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "bset"}, "did you mean 'best'"),
+        ({"engine": "fast"}, "unknown engine"),
+        ({"sync": "xy"}, "unknown sync"),
+        ({"days": 1}, "days must be"),
+        ({"days": 10**9}, "past the limit"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        ccmodel.simulate(SMALL, **options)
