@@ -15,6 +15,7 @@ from variance.results.strata import StrataSummary
 from variance.results.summary import Summary
 
 _WORRYING_SKEWNESS = 0.5
+_MOST_ALLOWANCE = 1 / 3  # shape alone never leaves fewer than three degrees of freedom
 # What a perfect control leaves of the crude spread is rounding error, not sampling error.
 _ROUNDING = 1e-11
 
@@ -29,7 +30,7 @@ class Adjustment:
 
     apply: Callable[[Array, Array], Array] = lambda groups, values: values
     lost_freedom: Any = 0.0
-    inflation: float = 1.0
+    inflation: Any = 1.0
     beta: Array | None = None
 
 
@@ -85,7 +86,7 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
     scalars = {name: layout.columns[name].start for name, s in layout.shapes.items() if not s}
     root, crude = Root(layout.width), Root(layout.width)
     means, raw_means, deviations, betas = [], [], [], []
-    squares, cubes = np.zeros(layout.width), np.zeros(layout.width)
+    shape, within = _Shape(layout.width), np.zeros(layout.width)
 
     for members, adjustment in zip(groups.production, corrected.adjustments, strict=True):
         values, raw = Moments(layout.width), Moments(layout.width)
@@ -99,8 +100,8 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
         variance = values.root.squares * per_square
         root.add(values.root.loose() * np.sqrt(per_square / n) / count)
         crude.add(raw.root.loose() / np.sqrt(count * raw.count * spent))
-        squares += (variance / n / count**2) ** 2 / np.maximum(n - 1 - adjustment.lost_freedom, 1)
-        cubes += values.cubes / (n * count) ** 3
+        shape.add(values, adjustment.lost_freedom)
+        within += raw.root.squares
         means.append(values.mean)
         raw_means.append(raw.mean)
         deviations.append(np.sqrt(variance * groups.size))
@@ -111,12 +112,7 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
     varies = root.squares > _ROUNDING**2 * crude.squares
     errors = root.matrix() * varies
     crude.add(errors / np.sqrt(spent))
-    variance = np.where(varies, root.squares, 1)
-    skewness = cubes * varies / variance**1.5
-    # Satterthwaite's degrees of freedom. The second term widens the interval by as much as
-    # Edgeworth's expansion says that skewness costs, since variance reduction often leaves some.
-    scarcity = squares / variance**2 + (0 if corrected.textbook else skewness**2)
-    freedom = 1 / np.clip(np.where(varies, scarcity, 0), 1 / (groups.count - 1), 1)
+    skewness, freedom = shape.verdict(varies, corrected.textbook, most=groups.count - 1)
     is_crude = count == 1 and not raw_is_kept and spent == groups.count - groups.pilot
     summary = Summary(
         layout, _average(means), freedom, errors, errors if is_crude else crude.matrix()
@@ -131,8 +127,39 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
         output: {control: np.array(betas)[:, j, i] for j, control in enumerate(corrected.names)}
         for i, output in enumerate(scalars if corrected.names else ())
     }
-    notes = corrected.notes + _hazards(scalars, skewness, crude.squares)
+    # A control can make an estimate exact, but a design alone may only have missed something.
+    unseen = ~varies & ((within == 0) | (correction is None))
+    notes = corrected.notes + _hazards(scalars, skewness, crude.squares == 0, unseen)
     return Analysis(summary, strata, coefficients, notes, corrected.warnings)
+
+
+class _Shape:
+    """How far the error of a mean over strata is from normal, and the interval's allowance."""
+
+    def __init__(self, width: int) -> None:
+        self._sums = np.zeros((5, width))
+
+    def add(self, values: Moments, lost_freedom: Any) -> None:
+        n = float(values.count)
+        with np.errstate(all="ignore"):
+            variance = values.root.squares / n / (n - 1)
+            doubt = variance**2 / np.maximum(n - 1 - lost_freedom, 1)
+            normal = 3 * variance**2 * (n - 1) ** 3 / (n + 1) / n**3
+            self._sums += variance, doubt, values.cubes / n**3, values.fourths / n**4, normal
+
+    def verdict(self, varies: Array, textbook: bool, most: int) -> tuple[Array, Array]:
+        """The skewness, and the degrees of freedom.
+
+        They are Satterthwaite's. Variance reduction often leaves the error to a few runs, so
+        skewness (as in Edgeworth's expansion) and heavy tails then lower them.
+        """
+        variance, doubt, cubes, fourths, normal = self._sums
+        with np.errstate(all="ignore"):
+            terms = np.array([doubt, cubes * variance**0.5, fourths - normal]) / variance**2
+        scarcity, skewness, kurtosis = np.where(varies & np.isfinite(terms), terms, 0)
+        if not textbook:
+            scarcity += np.minimum(skewness**2 + np.maximum(kurtosis, 0), _MOST_ALLOWANCE)
+        return skewness, 1 / np.clip(scarcity, 1 / most, 1)
 
 
 def _average(rows: list[Array]) -> Array:
@@ -140,9 +167,11 @@ def _average(rows: list[Array]) -> Array:
     return rows[0] + np.mean(rows - rows[0], axis=0)
 
 
-def _hazards(scalars: dict[str, int], skewness: Array, crude_variance: Array) -> list[str]:
-    skewed = [name for name, at in scalars.items() if abs(skewness[at]) > _WORRYING_SKEWNESS]
-    constant = [name for name, at in scalars.items() if crude_variance[at] == 0]
+def _hazards(scalars: dict[str, int], skewness: Array, flat: Array, unseen: Array) -> list[str]:
+    skewed, constant, balanced = (
+        [name for name, at in scalars.items() if found[at]]
+        for found in (abs(skewness) > _WORRYING_SKEWNESS, flat, unseen & ~flat)
+    )
     notes = []
     if skewed:
         notes.append(
@@ -150,4 +179,8 @@ def _hazards(scalars: dict[str, int], skewness: Array, crude_variance: Array) ->
         )
     if constant:
         notes.append(f"No run varied in {listed(constant)}, so the interval misses any rare event.")
+    if balanced:
+        notes.append(
+            f"The design left no spread in {listed(balanced)}, so a rare event may be missed."
+        )
     return notes

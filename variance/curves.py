@@ -36,6 +36,8 @@ def fit_curve(
     x, y = np.asarray(u, float), np.asarray(values, float)
     if x.ndim != 1 or not len(x) or y.shape[:1] != x.shape or len(np.unique(x)) < len(x):
         raise ValueError("u must be a list of distinct numbers, with one of values for each")
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        raise ValueError("u and values must be finite")
     shape, order = y.shape[1:], np.argsort(x)
     x, y = x[order], y[order].reshape(len(x), -1)
     degree = min(_DEFAULT_DEGREE[method] if degree is None else degree, len(x) - 1)

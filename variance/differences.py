@@ -54,7 +54,37 @@ class Together:
         return f"{name_of(self)}: {'; '.join(map(fingerprint, self.models))}"
 
 
-class Difference(Together):
+class _Contrast(Together):
+    """Outputs that compare the models' own, with each model's under its label if `sides`."""
+
+    def __init__(
+        self, models: Mapping[str, Model], prefixes: Sequence[str] | None, sides: bool
+    ) -> None:
+        super().__init__(list(models.values()), prefixes)
+        self._labels = list(models)
+        self._measured = all(map(_has_measures, self.models))
+        # A measure such as a ratio must be worked out on each side before subtracting.
+        self._sides = sides or self._measured
+
+    def _compare(self, outputs: list[Outputs]) -> Outputs:
+        raise NotImplementedError
+
+    def _combine(self, outputs: list[Outputs]) -> Outputs:
+        combined = self._compare(outputs)
+        for side, values in zip(self._labels, outputs, strict=True) if self._sides else ():
+            combined |= {_qualified(side, name): value for name, value in values.items()}
+        return combined
+
+    def measures(self, means: Mapping[str, Any]) -> Outputs:
+        """The same comparison of the models' own measures, and each side's."""
+        if not self._measured:
+            return {}
+        sides: Any = zip(self.models, self._labels, strict=True)
+        own = [named_outputs(model.measures(_Side(means, side))) for model, side in sides]
+        return self._combine(own) if all(own) else {}
+
+
+class Difference(_Contrast):
     """A model whose outputs are those of `after` minus those of `before`.
 
     With `common`, both run on the same random numbers; otherwise on independent ones. With
@@ -64,40 +94,23 @@ class Difference(Together):
     def __init__(
         self, before: Model, after: Model, *, common: bool = True, sides: bool = False
     ) -> None:
-        super().__init__([before, after], ["", "" if common else "after/"])
+        prefixes = ["", "" if common else "after/"]
+        super().__init__({"before": before, "after": after}, prefixes, sides)
         self.before, self.after, self.common = before, after, common
-        self._measured = all(hasattr(model, "measures") for model in self.models)
-        # A measure such as a ratio must be worked out on each side before subtracting.
-        self._sides = sides or self._measured
         options = "" if common else ", common=False"
         self.__name__ = f"Difference({name_of(before)}, {name_of(after)}{options})"
 
-    def _combine(self, outputs: list[Outputs]) -> Outputs:
-        before, after = outputs
-        combined = _subtract(before, after)
-        if self._sides:
-            for side, values in (("before", before), ("after", after)):
-                combined |= {_qualified(side, name): value for name, value in values.items()}
-        return combined
-
-    def measures(self, means: Mapping[str, Any]) -> Outputs:
-        """The differences in the two models' own measures, and each side's."""
-        if not self._measured:
-            return {}
-        models: list[Any] = self.models
-        before, after = (
-            model.measures(_Side(means, side))
-            for model, side in zip(models, ("before", "after"), strict=True)
-        )
-        return self._combine([before, after])
+    def _compare(self, outputs: list[Outputs]) -> Outputs:
+        return _subtract(*outputs)
 
 
-class Sensitivity(Together):
+class Sensitivity(_Contrast):
     """A model whose outputs are finite-difference derivatives, on common random numbers.
 
     `family(x)` must return the model with its parameter set to x. The difference is taken over
     `at` ± `step`, or from `at` to `at` + `step` if not `central`. If `at` is a sequence, each
-    output gains a last axis with one derivative for each parameter.
+    output gains a last axis with one derivative for each parameter. If the models have measures,
+    those are differentiated too, and each point's outputs appear as "above.x" and "below.x".
     """
 
     def __init__(
@@ -111,13 +124,17 @@ class Sensitivity(Together):
         steps = np.array([positive("step", s) for s in np.broadcast_to(step, point.size).tolist()])
         moves = np.diag(steps)
         points = [*(point + moves), *(point - moves if central else [point + 0 * steps])]
-        super().__init__([family(p if point.ndim else p.item()) for p in points])
+        marks = [f"[{index}]" for index in range(point.size)] if point.ndim else [""]
+        labels = [side + mark for side in ("above", "below") for mark in marks]
+        models = [family(p if point.ndim else p.item()) for p in points]
+        labels = labels if central else [*labels[: point.size], "below"]
+        super().__init__(dict(zip(labels, models, strict=True)), None, sides=False)
         self._widths = 2 * steps if central else steps
         self._vector = point.ndim == 1
         options = f"at={point.tolist()}, step={np.asarray(step).tolist()}, central={central}"
         self.__name__ = f"Sensitivity({name_of(family)}, {options})"
 
-    def _combine(self, outputs: list[Outputs]) -> Outputs:
+    def _compare(self, outputs: list[Outputs]) -> Outputs:
         count = len(self._widths)
         lower = outputs[count:] if len(outputs) == 2 * count else outputs[count:] * count
         changes = [_subtract(*pair) for pair in zip(lower, outputs[:count], strict=True)]
@@ -142,6 +159,10 @@ class _Side(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
+
+
+def _has_measures(model: Model) -> bool:
+    return model._measured if isinstance(model, _Contrast) else hasattr(model, "measures")
 
 
 def _kept(returned: Any) -> Outputs:

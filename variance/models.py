@@ -10,6 +10,8 @@ from variance.errors import ModelError
 from variance.streams import Batch, Streams
 from variance.table import Table
 
+_LARGEST = np.float64(1e140)  # sums of squares would overflow soon after
+
 Model = Callable[[Streams], Any]
 """Takes `Streams`; returns a number, or a mapping from names to numbers or fixed-shape arrays."""
 
@@ -82,13 +84,18 @@ def evaluate(model: Model, batch: Batch, first_row: int = 0) -> Table:
     form = batch_form(model)
     outputs = _at_once(form, batch, first_row) if form else _one_by_one(model, batch, first_row)
     for name, column in outputs.items():
-        finite = np.isfinite(column)
-        if not finite.all():
-            row = int(np.argwhere(~finite)[0, 0])
-            value = "NaN" if np.isnan(column[row]).any() else "an infinite value"
-            raise fault(f"returned {value} for {name!r}", batch, row, first_row)
+        usable = np.abs(column) < (np.inf if name[:1] == "_" else _LARGEST)
+        if not usable.all():
+            where = tuple(np.argwhere(~usable)[0])
+            raise fault(_unusable(name, column[where]), batch, int(where[0]), first_row)
     draws = {name: counts.astype(np.int32) for name, counts in batch.draws.items()}
     return Table(outputs, draws, np.zeros(len(batch), np.int32))
+
+
+def _unusable(name: str, value: float) -> str:
+    if np.isfinite(value):
+        return f"returned {value:.3g} for {name!r}, which is too large to have a variance"
+    return f"returned {'NaN' if np.isnan(value) else 'an infinite value'} for {name!r}"
 
 
 def fault(what: str, batch: Batch, row: int, first_row: int) -> ModelError:
@@ -129,7 +136,7 @@ def _one_by_one(model: Model, batch: Batch, first_row: int) -> dict[str, Array]:
             raise fault(f"raised {type(error).__name__}: {error}", batch, row, first_row) from error
         shapes: dict[str, tuple[int, ...]] = {}
         for name, value in outputs.items():
-            if type(value) is float or type(value) is int:
+            if type(value) is float or (type(value) is int and value.bit_length() < 64):
                 shapes[name] = ()
             else:
                 # A copy, because the model may fill the same array again.
@@ -181,7 +188,7 @@ def _numbers(name: str, value: Any, batch: Batch, row: int, first_row: int) -> A
         array = np.asarray(value)
         if array.dtype.kind == "O" and value is not None:
             array = array.astype(float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         array = np.array(None)
     if array.dtype.kind not in "biuf":
         what = f"returned {repr(value)[:60]} for {name!r}, which is not a number or an array"

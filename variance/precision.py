@@ -50,7 +50,11 @@ class Goal:
 
     def _watched(self, results: Results) -> list[str]:
         if self.output is None:
-            return [name for name in results if not np.ndim(results[name].mean)] or list(results)
+            names = [name for name in results if not np.ndim(results[name].mean)] or list(results)
+            if results.n < _RUNS_TO_BELIEVE_A_CONSTANT:
+                return names
+            # An output that is always 0, as many in a Difference are, must not hold up the rest.
+            return [name for name in names if np.any(results[name].std_error)] or names
         if self.output not in results:
             raise ValueError(f"output {self.output!r} is not among the outputs, {listed(results)}")
         return [self.output]

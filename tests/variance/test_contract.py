@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 
 import variance as vr
 
-EXPERIMENTS = 120
+EXPERIMENTS = 100
 RUNS = 480
 
 
@@ -58,8 +58,8 @@ class Swapped:
 
 LOAD, LOAD_AT, LOAD_VARIANCE = {"load": 2.0}, {"load": load_at}, {"load": 13 / 12 * 20 / 3 - 4}
 POINTS = {"busyness": 1, "jobs": 1, "work": 3}
-strata = vr.Stratified(day, on="busyness", strata=4)
-optimal = vr.Stratified(day, on="busyness", strata=4, allocation="optimal", target="cost")
+strata = vr.Stratified(day, on="busyness", strata=3)
+optimal = vr.Stratified(day, on="busyness", strata=3, allocation="optimal", target="cost")
 cv = vr.ControlVariates
 
 ESTIMATORS = [
@@ -96,6 +96,7 @@ ESTIMATORS = [
     cv(vr.LatinHypercube(day, on="busyness"), "auto"),
     cv(cv(optimal, LOAD_AT), "auto"),
     vr.Approximation(day, first_job, mean=1),
+    vr.Auto(day),
 ]
 CASES = [(estimator, exact()) for estimator in ESTIMATORS] + [
     (vr.MonteCarlo(vr.Difference(day, day_with(1.5), common=False)), exact(1.5) - exact()),

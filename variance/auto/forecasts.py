@@ -19,6 +19,7 @@ from variance.models import Model
 
 _LEAST_SHARE_TO_STRATIFY = 0.15
 _MOST_DIMENSIONS = 128
+_FEWEST_POINTS = 32  # in one scrambling; fewer seldom beat controls
 _RUNS_IN_A_BIN = 50
 _FEWEST_BINS_TO_ALLOCATE = 4
 _COST_OF_FEW_GROUPS = 1.3  # coefficients fitted to a few dozen scramblings are noisy
@@ -148,6 +149,8 @@ class Forecaster:
             if length <= FEW_DRAWS and sum(on.values()) + length <= _MOST_DIMENSIONS:
                 on.setdefault(name, length)
         size = PointSet.within(self._remaining, RANDOMISATIONS, (), sobol=True).size
+        if size < _FEWEST_POINTS:
+            return None
         left = self._left_by([effect.terms for effect in self.effects])
         # Of each draw's own effect, the points leave mainly what lies within the last interval.
         within = max(1 - left, 0) / (2 * size)

@@ -44,7 +44,8 @@ def held_out(fitting: Fitting, pool: list[int], sums: Sums, overall: bool) -> It
 
     lost = used.mean(axis=0) / sum(map(len, production)) * (fitting.source == "cross-fit")
     for members, offset in zip(production, offsets, strict=True):
-        yield Adjustment(partial(apply, offset), lost * len(members), beta=beta.mean(axis=0))
+        # Folds that train each other err together, by at most what fitting adds to each.
+        yield Adjustment(partial(apply, offset), lost * len(members), 1 + lost, beta.mean(axis=0))
 
 
 def classical(fitting: Fitting, pool: list[int], sums: Sums) -> Iterator[Adjustment]:

@@ -109,7 +109,8 @@ class Results(Mapping[str, Estimate]):
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
         """One row for each output or array element, also written to `path` if one is given."""
         buffer = io.StringIO()
-        rows = ((text.spreadsheet_text(label), *values) for label, *values in self._rows())
+        # A bare carriage return would start a new row, so control characters are escaped too.
+        rows = ((text.spreadsheet_text(text.printable(x)), *values) for x, *values in self._rows())
         csv.writer(buffer, lineterminator="\n").writerows([_COLUMNS, *rows])
         return _written(buffer.getvalue(), path)
 

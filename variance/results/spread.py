@@ -54,12 +54,12 @@ class Root:
 
 
 class Moments:
-    """The mean, the centred sums of squares and products, and the cubes, of blocks of rows."""
+    """The mean, the centred sums of squares and products, and the higher powers, of some rows."""
 
     def __init__(self, width: int) -> None:
         self.count = 0
         self.mean = np.zeros(width)
-        self.cubes = np.zeros(width)
+        self.cubes, self.fourths = np.zeros((2, width))
         self.root = Root(width)
 
     def add(self, rows: Array) -> None:
@@ -72,10 +72,17 @@ class Moments:
         total, shift = old + new, rows[0] + offset - self.mean
         before = self.root.squares.copy()
         self.root.add(centred)
-        self.cubes += np.einsum("ij,ij,ij->j", centred, centred, centred)
-        if old:
-            added = self.root.squares - before
-            self.cubes += shift**3 * old * new * (old - new) / total**2
-            self.cubes += 3 * shift * (old * added - new * before) / total
-            self.root.add(shift[None] * np.sqrt(old * new / total))
+        squared = centred * centred
+        with np.errstate(over="ignore", invalid="ignore"):
+            cubes, fourths = (np.einsum("ij,ij->j", squared, x) for x in (centred, squared))
+            if old:
+                added, step = squared.sum(axis=0), shift / total
+                fourths += step**4 * total * old * new * float(old**2 - old * new + new**2)
+                fourths += 6 * step**2 * (old**2 * added + new**2 * before)
+                fourths += 4 * step * (old * cubes - new * self.cubes)
+                cubes += step**3 * total * old * new * (old - new)
+                cubes += 3 * step * (old * added - new * before)
+                self.root.add(shift[None] * np.sqrt(old * new / total))
+            self.cubes += cubes
+            self.fourths += fourths
         self.count, self.mean = total, self.mean + shift * (new / total)

@@ -1,0 +1,135 @@
+"""Six unlike models for interval_coverage.py, with what the estimators must be told of each."""
+
+import random
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import simpy
+from scipy import special
+
+import variance as vr
+
+CALLERS, JOBS, WEEKS = 10, 6, 10
+
+
+@dataclass(frozen=True)
+class Case:
+    """`model` returns "y" and "control". The control's mean is `mean`.
+
+    `draws` counts each stream's uniforms; strata use the first. `original` is the model as a user
+    wrote it, if `model` is only its quick twin.
+    """
+
+    model: Any
+    mean: float
+    draws: dict[str, int]
+    original: Any = None
+
+
+def exponentials(batch, name, count):
+    return -np.log(1 - batch.uniforms(name, count))
+
+
+def reneging_in_simpy():
+    """One server and ten impatient callers, written for `random` with no thought of streams."""
+    random.seed(42)
+    env = simpy.Environment()
+    desk = simpy.Resource(env)
+    totals = {"y": 0.0, "control": 0.0}
+
+    def caller(service, patience):
+        arrived = env.now
+        with desk.request() as request:
+            outcome = yield request | env.timeout(patience)
+            totals["y"] += (env.now - arrived) / CALLERS
+            if request in outcome:
+                yield env.timeout(service)
+
+    def source():
+        for _ in range(CALLERS):
+            service = random.expovariate(1.0)
+            patience = random.expovariate(0.5)
+            totals["control"] += service
+            env.process(caller(service, patience))
+            yield env.timeout(random.expovariate(1.0))
+
+    env.process(source())
+    env.run()
+    return totals
+
+
+def reneging_case():
+    """The SimPy model, adopted, and a twin in NumPy that gives the same outputs run by run."""
+    original = vr.adopt(reneging_in_simpy)
+    streams = vr.Streams()
+    original(streams)
+    names = list(streams.draws)
+
+    @vr.vectorised
+    def reneging(batch):
+        services, patiences, gaps = (exponentials(batch, name, CALLERS) for name in names)
+        ahead, waited = np.zeros((2, len(batch)))
+        for service, patience, gap in zip(services.T, 2 * patiences.T, gaps.T, strict=True):
+            waited += np.minimum(ahead, patience)
+            ahead = np.maximum(ahead + service * (ahead <= patience) - gap, 0)
+        return {"y": waited / CALLERS, "control": services.sum(axis=1)}
+
+    return Case(reneging, CALLERS, dict.fromkeys(names, CALLERS), original)
+
+
+@vr.vectorised
+def tandem(batch):
+    """The time that six jobs take through three machines with no room between them."""
+    times = np.exp(0.6 * special.ndtri(batch.uniforms("work", 3 * JOBS))).reshape(-1, JOBS, 3)
+    first = second = third = 0
+    for job in times.transpose(1, 2, 0):
+        first = np.maximum(first + job[0], second)
+        second = np.maximum(first + job[1], third)
+        third = second + job[2]
+    return {"y": third, "control": times.sum(axis=(1, 2))}
+
+
+@vr.vectorised
+def inventory(batch):
+    """Ten weeks' cost of ordering up to 40 whenever the stock is below 10."""
+    demands = np.floor(10 * exponentials(batch, "demand", WEEKS))
+    stock, cost = np.full(len(batch), 40.0), 0
+    for demand in demands.T:
+        orders = stock < 10
+        stock = np.where(orders, 40, stock) - demand
+        cost = cost + 32 * orders + np.maximum(stock, -5 * stock)
+    return {"y": cost, "control": demands.sum(axis=1)}
+
+
+@vr.vectorised
+def pert(batch):
+    """The longest path through a bridge network of five Weibull links."""
+    a, b, c, d, e = (np.sqrt(exponentials(batch, "links", 5)) * [4, 6, 2, 5, 3]).T
+    return {"y": np.maximum(np.maximum(a + c, b) + e, a + d), "control": a + c + e}
+
+
+@vr.vectorised
+def reinsurance(batch):
+    """What five claims, scaled by the year's severity, cost above 12. Nine years in ten it is 0."""
+    severity = np.exp(0.6 * special.ndtri(batch.uniforms("severity")[:, 0]))
+    total = severity * exponentials(batch, "claims", 5).sum(axis=1)
+    return {"y": np.maximum(total - 12, 0), "control": total}
+
+
+@vr.vectorised
+def roulette(batch):
+    """Where a hard-spun wheel stops: no method can help."""
+    spin = exponentials(batch, "spin", 3)
+    return {"y": (1e6 * spin.prod(axis=1)) % 1, "control": spin.sum(axis=1)}
+
+
+def cases():
+    return {
+        "reneging": reneging_case(),
+        "tandem": Case(tandem, 3 * JOBS * np.exp(0.18), {"work": 3 * JOBS}),
+        "inventory": Case(inventory, WEEKS / np.expm1(0.1), {"demand": WEEKS}),
+        "PERT": Case(pert, 9 * special.gamma(1.5), {"links": 5}),
+        "reinsurance": Case(reinsurance, 5 * np.exp(0.18), {"severity": 1, "claims": 5}),
+        "roulette": Case(roulette, 3, {"spin": 3}),
+    }
