@@ -56,11 +56,16 @@ def doubtful(values: Sequence[Cell]) -> list[str]:
     ]
 
 
-def look_like_thousands(values: Sequence[Cell]) -> bool:
-    """Whether the marked numbers are dwarfed by the others, as 1.020 is by 950."""
-    doubts = set(doubtful(values))
-    plain = [cells.number(v) for v in values if v not in doubts and "." in cells.decimal_marks(v)]
-    return bool(plain) and max(plain) >= 20 * min(map(cells.number, doubts))
+def mark_by_size(values: Sequence[Cell], doubts: Sequence[str]) -> str | None:
+    """The decimal mark that the whole numbers nearby make plain: 1.020 beside 950, or 133.333."""
+    plain = [cells.number(v) for v in set(values) - set(doubts) if "." in cells.decimal_marks(v)]
+    mark, other = ".," if "." in doubts[0] else ",."
+    large = min(cells.number(doubt, other) for doubt in doubts)
+    if not plain or max(plain) <= 0:
+        return None
+    if large <= 3 * max(plain):
+        return other
+    return mark if large >= 100 * max(plain) else None
 
 
 def clock_reader(values: Sequence[Cell]) -> Callable[[Cell], float]:

@@ -90,6 +90,9 @@ def _parts(cell: Cell) -> tuple[str | int | None, str | float]:
     word = cell.lower() if isinstance(cell, str) else cells.text(cell)
     if match := _STAMP.fullmatch(word) or _STAMP.fullmatch(" ".join(word.split())):
         return match[1], match[2] or np.nan
+    if re.fullmatch(r"\d{1,3}([ ,.'’]\d{3})+|\d{6,8}[.,]00?", word := " ".join(word.split())):
+        # A spreadsheet took 240301 for a number, and gave it separators or decimals.
+        return _parts(re.sub(r"[.,]0{1,2}$|\D", "", word))
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", word):
         day, fraction = divmod(float(word.replace(",", ".")), 1)
         time = fraction * units.DAY

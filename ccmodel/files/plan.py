@@ -72,7 +72,7 @@ def _amounts(records: Records, role: str, most: int, idle: Array | None = None) 
     values = table.numbers(at)
     if idle is not None:
         values[idle & np.isnan(values)] = 0
-    _refuse(table, np.isnan(values), at, f"is blank; write 0 if there are no {role}")
+    _refuse(table, np.isnan(values), at, f"has no number; write 0 if there are no {role}")
     _refuse(table, values < 0, at, "must not be negative")
     _refuse(table, values > most, at, f"is past the limit of {most:,}")
     return values

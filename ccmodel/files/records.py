@@ -74,6 +74,12 @@ class Records:
         """The column for a role, which must be there."""
         at = self.find(role)
         if at is None:
+            if (
+                role not in self.named
+                and (empty := self.table.find(*HEADINGS[role])) is not None
+                and not self.table.columns[empty].filled()
+            ):
+                raise InputError(f"{self.table.path}: column {self.table.header[empty]!r} is empty")
             raise InputError(
                 f"{self.table.path}: no column of {role} was found among "
                 f"{listed(self.table.header)}; name it with --column {role}=NAME"

@@ -8,21 +8,17 @@
     table.times(start)                  # an array, with NaN for a blank cell
 """
 
-import re
-from array import array
-from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import chain, count, islice
-from operator import eq
-from typing import Any
+from itertools import chain, islice
 
 import numpy as np
 
 from ccmodel import units
 from ccmodel.errors import InputError
-from ccmodel.files import cells, columns, sheets
+from ccmodel.files import cells, columns, layout, sheets
 from ccmodel.files.cells import Cell
 from ccmodel.files.columns import Column
 from ccmodel.files.sheets import MOST_ROWS, Row
@@ -30,13 +26,6 @@ from ccmodel.files.text import Path
 from variance.checks import Array
 
 MOST_COLUMNS = 25_000
-_CHUNK_CELLS = 20_000
-_TOTAL = re.compile(
-    r"((grand|sub|day|daily|week|weekly)[ -]?)?"
-    r"(totals?|totale?s?|totaal|sum|summe|suma|somme|gesamt|average|overall)"
-    r"( (calls|general|général|day|(for|of) .*))? ?:?",
-    re.I,
-)
 
 
 @dataclass(frozen=True)
@@ -72,7 +61,7 @@ class Table:
 
     @cached_property
     def _keys(self) -> list[tuple[str, str, str]]:
-        return [_spellings(heading) for heading in self.header]
+        return [layout.spellings(heading) for heading in self.header]
 
     def find(self, *names: str) -> int | None:
         """The column with the first of `names` found, whatever its case, spacing or unit."""
@@ -140,15 +129,13 @@ class Table:
         doubts = [] if marks else columns.doubtful(values)
         if len(marks) == 1 or not (marks or doubts):
             return marks.pop() if marks else "."
-        if not marks:
-            if whole and not all(doubt.endswith("000") for doubt in doubts):
-                return "," if "." in doubts[0] else "."
-            others = set().union(*(columns.marks_shown(c.values[:1000]) for c in self.columns))
-            if len(others) == 1:
-                return others.pop()
-            thousands = columns.look_like_thousands(values)
-            if self.delimiter == "," and ("," in doubts[0] or not thousands):
-                return "."
+        if not marks and (mark := self._likely_mark(column, doubts, whole)):
+            if mark != "." or self.delimiter != ",":
+                self.notes.append(
+                    f"In {self.header[column]!r}, {doubts[0]} is read as "
+                    f"{cells.number(doubts[0], mark):g}; --decimal settles it otherwise."
+                )
+            return mark
         cell = next(v for v in values if cells.decimal_marks(v) == ",") if marks else doubts[0]
         row = int(np.argmax(self.columns[column].codes == values.index(cell)))
         doubt = (
@@ -160,6 +147,16 @@ class Table:
             f"{self.where(row, column)}: {units.shown(cell)} {doubt}; "
             "settle it with --decimal point or --decimal comma"
         )
+
+    def _likely_mark(self, column: int, doubts: list[str], whole: bool) -> str | None:
+        if mark := columns.mark_by_size(self.columns[column].values, doubts):
+            return mark
+        if whole and not all(doubt.endswith("000") for doubt in doubts):
+            return "," if "." in doubts[0] else "."
+        others = set().union(*(columns.marks_shown(c.values[:1000]) for c in self.columns))
+        if len(others) == 1:
+            return others.pop()
+        return "." if self.delimiter == "," else None
 
 
 def read_table(
@@ -181,7 +178,7 @@ def read_table(
     known = {cells.key(name) for name in expect}
 
     def score(sample: list[Row]) -> int:
-        return max((_recognised(row, known) for _, row in sample), default=0)
+        return max((layout.recognised(row, known) for _, row in sample), default=0)
 
     notes: list[str] = []
     if sheets.is_workbook(path):
@@ -192,112 +189,24 @@ def read_table(
     sample = list(islice(rows, sheets.SAMPLE))
     if not sample:
         raise InputError(f"{path}: the file is empty")
-    at = _header_row(sample, known)
+    at = layout.header_row(sample, known)
     header = [cells.text(cell) for cell in sample[at][1]]
     if len(header) > MOST_COLUMNS:
         raise InputError(f"{path}: {len(header):,} columns are past the limit of {MOST_COLUMNS:,}")
     skipped = Counter({"title": at})
-    body = _rectangular(path, chain(sample[at + 1 :], rows), len(header), skipped)
-    table = Table(path, *_encoded(path, header, body, most_rows), delimiter, mark, skipped, notes)
-    table = _without_extras(table)
+    if sample[at + 1 :] and layout.is_units_row(below := sample[at + 1][1]):
+        for index, unit in enumerate(map(cells.text, below[: len(header)])):
+            header[index] += f" ({unit.strip('()[]')})" if cells.unit_in(unit) else ""
+        skipped["units"], at = 1, at + 1
+    body = layout.rectangular(path, chain(sample[at + 1 :], rows), len(header), skipped)
+    table = Table(
+        path, *layout.encoded(path, header, body, most_rows), delimiter, mark, skipped, notes
+    )
+    keep = np.ones(len(table), bool)
+    for kind, extra in layout.extras(table.columns).items():
+        skipped[kind] += int(np.sum(keep & extra)) if kind != "blank" else 0
+        keep &= ~extra
+    table = table if keep.all() else table.take(keep)
     if not len(table):
         raise InputError(f"{path}: there are no rows below the header")
     return replace(table, skipped=+skipped)
-
-
-def _spellings(heading: Cell) -> tuple[str, str, str]:
-    """A heading's key as it is, without a remark in brackets, and without a unit."""
-    name = cells.text(heading)[:200]
-    bare = re.sub(r"\s*[(\[].*", "", name)
-    unitless = re.sub(r"([\W_]+in)?[\W_]+[A-Za-z]+$|(?<=[a-z])[A-Z][a-z]*$", "", bare)
-    return cells.key(name), cells.key(bare), cells.key(unitless if cells.unit_in(bare) else bare)
-
-
-def _recognised(row: Sequence[Cell], known: set[str]) -> int:
-    names = (cell for cell in row[:200] if isinstance(cell, str) and not cell[:1].isdigit())
-    return len({key for name in names for key in known.intersection(_spellings(name))})
-
-
-def _is_figure(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(
-        re.fullmatch(r"[-+$£€\s]*\d[\d\W]*([ap]m)?", cell, re.I)
-    )
-
-
-def _header_row(sample: list[Row], known: set[str]) -> int:
-    """The first row with the most known names, or else the first that is as wide as the body."""
-    widths = [sum(cells.text(cell) != "" for cell in row) for _, row in sample]
-    usual = sorted(widths)[len(widths) // 2]
-
-    def merit(at: int) -> tuple[bool, int, bool]:
-        row = sample[at][1]
-        wide = widths[at] >= max(usual - 1, min(usual, 2))
-        names = _recognised(row, known)
-        return wide or names > 1, names, widths[at] >= usual or not cells.text(row[0])
-
-    return max(range(len(sample)), key=merit)
-
-
-def _rectangular(
-    path: Path, rows: Iterator[Row], width: int, skipped: Counter[str]
-) -> Iterator[Row]:
-    for line, row in rows:
-        if len(row) == width:
-            yield line, row
-        elif not any(map(cells.text, row[width:])):
-            yield line, [*row[:width], *[""] * (width - len(row))]
-        elif str(row[0]).startswith("#") or not any(map(_is_figure, row)):
-            skipped["note"] += 1
-        else:
-            raise InputError(
-                f"{path}: line {line} has {len(row)} cells, but the header has {width}; "
-                "a cell that holds the delimiter needs quotation marks"
-            )
-
-
-def _encoded(
-    path: Path, header: list[str], rows: Iterator[Row], most_rows: int
-) -> tuple[list[Column], Array]:
-    books: list[dict[Cell, int]] = [defaultdict(count().__next__) for _ in header]
-    codes, lines = [array("i") for _ in header], array("i")
-    while chunk := list(islice(rows, 1 + _CHUNK_CELLS // len(header))):
-        numbers, body = zip(*chunk, strict=True)
-        lines.extend(numbers)
-        if len(lines) > most_rows + sheets.SAMPLE:
-            raise InputError(f"{path}: the table is past the limit of {most_rows:,} rows")
-        for book, coded, column in zip(books, codes, zip(*body, strict=True), strict=True):
-            coded.extend(map(book.__getitem__, column))
-    return [
-        Column(name, [v.strip() if isinstance(v, str) else v for v in book], np.asarray(coded))
-        for name, book, coded in zip(header, books, codes, strict=True)
-    ], np.asarray(lines)
-
-
-def _without_extras(table: Table) -> Table:
-    """Drop the rows that are blank, add up others, repeat the header or are remarks."""
-    filled = sum(column.map(lambda cell: cell != "", bool) for column in table.columns)
-    named = [column for column in table.columns if column.name] or table.columns
-    totals = sum(column.map(_is_total, bool) for column in [*named[:3], table.columns[0]])
-    repeats = sum(column.map(partial(eq, column.name), bool) for column in named[:2])
-    kinds: dict[str, Any] = {
-        "totals": totals > 0,
-        "repeated header": repeats == len(named[:2]),
-        "note": table.columns[0].map(lambda cell: str(cell)[:2] in ("#", "# "), bool),
-    }
-    for row in reversed(range(len(table))):
-        words = [column[row] for column in table.columns if column[row] != ""]
-        if kinds["totals"][row] or not words:
-            continue
-        prose = len(words) < len(named) and not any(map(_is_figure, words))
-        if not prose or cells.key(words[0]) in ("noon", "midnight"):
-            break
-        kinds["note"][row] = True
-    keep = np.asarray(filled > 0)
-    for kind, rows in kinds.items():
-        table.skipped[kind] += int(np.sum(keep & rows))
-        keep &= ~rows
-    return table if keep.all() else table.take(keep)
-
-
-def _is_total(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell))

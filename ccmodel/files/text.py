@@ -2,13 +2,18 @@
 
 import codecs
 import os
+import re
 import tomllib
+import warnings
+from contextlib import suppress
 from typing import Any
 
 from ccmodel.errors import InputError
 
 Path = str | os.PathLike[str]
 MOST_TOML_BYTES = 20_000_000
+_STRAY = re.compile("[\udc80-\udcff]")
+_TYPESET = str.maketrans("“”„‘’\xa0", '"""\'\' ')
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -59,14 +64,32 @@ def _decoded(data: bytes, notes: list[str]) -> str:
         return data.decode()
     except UnicodeDecodeError:
         notes.append("The text is read as Windows-1252; --encoding names another code page.")
-        return data.decode("cp1252", errors="replace")
+    # Files joined from several sources can be UTF-8 but for a few bytes.
+    text = data.decode(errors="surrogateescape")
+    if len(_STRAY.findall(text)) < len(re.findall("[\x80-\ud7ff]", text)):
+        return _STRAY.sub(lambda stray: _western(stray[0].encode(errors="surrogateescape")), text)
+    if re.search(b"[\xc0-\xff]{4}|[\x81-\x9f][\x80-\xff]{2}", data):
+        warnings.warn(
+            "the text does not look Western, so names may be garbled; give its code page, "
+            "as in --encoding cp1251",
+            stacklevel=1,
+        )
+    return _western(data)
+
+
+def _western(data: bytes) -> str:
+    return data.decode("cp1252", errors="replace")
 
 
 def read_toml(
     path: Path, encoding: str | None = None, notes: list[str] | None = None
 ) -> dict[str, Any]:
     """The contents of a TOML file."""
+    text = read_text(path, MOST_TOML_BYTES, encoding, notes)
     try:
-        return tomllib.loads(read_text(path, MOST_TOML_BYTES, encoding, notes))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
+        # Word processors and web pages bring curly quotes and no-break spaces.
+        with suppress(tomllib.TOMLDecodeError, RecursionError):
+            return tomllib.loads(text.translate(_TYPESET))
         raise InputError(f"{path}: this is not valid TOML: {error}") from None

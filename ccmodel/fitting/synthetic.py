@@ -9,7 +9,7 @@ from ccmodel.centre.scenario import CallCentre
 from ccmodel.files.text import Path
 from ccmodel.units import clock_text
 
-_FIRST_DAY = "2025-03-03"
+_FIRST_DAY = datetime.date(2025, 3, 3)
 
 
 def write_counts(centre: CallCentre, path: Path, *, days: int, seed: int) -> None:
