@@ -7,7 +7,7 @@ import ctypes
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse, special
@@ -19,11 +19,17 @@ from variance.checks import Array
 
 # Changes in log-odds, between which a cell's curve is replaced by its chords.
 _KNOTS = np.array([0, 0.07, 0.17, 0.32, 0.55, 0.9, 1.4, 2.2, 4])
-_STEPS = 4  # the trust region, in step sizes
+_STEPS = np.array([0, 0.2, 0.5, 1, 2, 4])  # the rings of the trust region, in step sizes
 _MISS_PRICE = 20  # of a target's whole allowance, in costs of the plan
-_NODES = 200
-_GAP = 5e-4
-_MOST_INTEGERS = 60
+_LIMITS = {"mip_max_nodes": 100, "mip_rel_gap": 1e-3}
+_MOST_FREE = 40
+
+
+class Solution(NamedTuple):
+    """A roster, and if it is fractional, the cost of a unit more of each target."""
+
+    roster: Array
+    prices: Array
 
 
 class _Programme:
@@ -34,13 +40,13 @@ class _Programme:
         self._costs = [problem.costs / problem.costs.mean()]
         self._floor = np.zeros(self._size) if floor is None else floor
         self._ceilings = [np.full(self._size, np.inf)]
-        self._rows: list[tuple[dict[int, Any], Array, Array]] = []
+        self._rows: list[tuple[dict[int, Any], Array, bool]] = []
         each_period = sparse.eye_array(problem.shape[1])
         able = sparse.kron(problem.skills, each_period) @ problem.matrix
-        self.require({0: able}, problem.least.ravel(), np.inf)
+        self.require({0: able}, problem.least.ravel())
         if seats and problem.limited:
             everyone = sparse.kron(np.ones((1, problem.shape[0])), each_period) @ problem.matrix
-            self.require({0: everyone}, 0, problem.most)
+            self.require({0: -everyone}, -problem.most)
 
     def variables(self, costs: Array, most: Any) -> int:
         """Add a block of variables between 0 and `most`, and return its number."""
@@ -48,40 +54,39 @@ class _Programme:
         self._ceilings.append(np.broadcast_to(most, costs.shape).ravel())
         return len(self._costs) - 1
 
-    def require(self, blocks: dict[int, Any], low: Any, high: Any) -> None:
-        """Keep the sum of each matrix times its block of variables between `low` and `high`."""
-        count = next(iter(blocks.values())).shape[0]
-        self._rows.append((blocks, np.broadcast_to(low, count), np.broadcast_to(high, count)))
+    def require(self, blocks: dict[int, Any], least: Array, exactly: bool = False) -> None:
+        """The sum of each matrix times its block of variables must be at `least` that."""
+        self._rows.append((blocks, least, exactly))
 
-    def solve(self, whole: bool) -> Array:
-        """The best roster found."""
-        blocks, lows, highs = zip(*self._rows, strict=True)
-        matrix = sparse.block_array([[b.get(i) for i in range(len(self._costs))] for b in blocks])
-        rows = optimize.LinearConstraint(matrix, np.concatenate(lows), np.concatenate(highs))
-        costs, high = np.concatenate(self._costs), np.concatenate(self._ceilings)
-        low, roster = np.zeros(len(costs)), slice(self._size)
-        low[roster] = self._floor
-        found = _highs(costs, rows, low, high)
+    def solve(self, whole: bool) -> Solution:
+        """The best roster found, and the shadow prices of the last requirement."""
+        blocks, sides, kinds = zip(*self._rows, strict=True)
+        rows = [[row.get(index) for index in range(len(self._costs))] for row in blocks]
+        matrix, side = sparse.block_array(rows, format="csr"), np.concatenate(sides)
+        equal = np.repeat(kinds, [len(values) for values in sides])
+        costs, roster = np.concatenate(self._costs), slice(self._size)
+
+        def within(bounds: Array, integers: Array | None = None) -> Any:
+            rows = -matrix[~equal], -side[~equal], matrix[equal], side[equal]
+            with _silence():
+                return optimize.linprog(costs, *rows, bounds, integrality=integers, options=_LIMITS)
+
+        bounds = np.stack([np.zeros(len(costs)), np.concatenate(self._ceilings)], axis=1)
+        bounds[roster, 0] = self._floor
+        relaxed = within(bounds)
+        found = relaxed.x
         if found is not None and whole:
+            # Rounding each way is nearly as good as a free choice, and far quicker.
+            near, reach = bounds.copy(), 2 if self._size <= _MOST_FREE else 0
+            near[roster, 0] = np.maximum(np.floor(found[roster] + 1e-6) - reach, self._floor)
+            near[roster, 1] = np.ceil(found[roster] - 1e-6) + reach
             integers = np.arange(len(costs)) < self._size
-            near = low.copy(), high.copy()
-            if self._size > _MOST_INTEGERS:
-                # Rounding each way is nearly as good as a free choice, and far quicker.
-                near[0][roster] = np.floor(found[roster] + 1e-6)
-                near[1][roster] = np.ceil(found[roster] - 1e-6)
-            found = _highs(costs, rows, *near, integers)
-            found = _highs(costs, rows, low, high, integers) if found is None else found
+            found = within(near, integers).x
+            found = within(bounds, integers).x if found is None else found
         if found is None:
             raise InputError("no plan has min_agents for every call type and is within max_agents")
-        return found[roster].round().astype(int) if whole else found[roster].clip(0).round(6)
-
-
-def _highs(costs: Array, rows: Any, low: Array, high: Array, integers: Any = None) -> Array | None:
-    options = {"node_limit": _NODES, "mip_rel_gap": _GAP}
-    with _silence():
-        return optimize.milp(
-            costs, constraints=rows, bounds=(low, high), integrality=integers, options=options
-        ).x
+        chosen = found[roster].round().astype(int) if whole else found[roster].clip(0).round(6)
+        return Solution(chosen, -relaxed.ineqlin.marginals[-len(sides[-1]) :])
 
 
 @contextmanager
@@ -111,17 +116,16 @@ def _flush_c() -> None:
 def cover(problem: Problem, needed: Array, floor: Array | None = None) -> Array:
     """The cheapest whole roster with at least the `needed` staffing, whatever `max_agents` is."""
     programme = _Programme(problem, floor, seats=False)
-    programme.require({0: problem.matrix}, (needed * problem.reachable).ravel(), np.inf)
-    return programme.solve(whole=True)
+    programme.require({0: problem.matrix}, (needed * problem.reachable).ravel())
+    return programme.solve(whole=True).roster
 
 
 def nearest(problem: Problem, wanted: Array) -> Array:
     """A cheap fractional roster that falls as little below `wanted` as the limits allow."""
     programme = _Programme(problem, None)
     lacking = programme.variables(np.full(wanted.size, 10.0), np.inf)
-    blocks = {0: problem.matrix, lacking: sparse.eye_array(wanted.size)}
-    programme.require(blocks, wanted.ravel(), np.inf)
-    return programme.solve(whole=False)
+    programme.require({0: problem.matrix, lacking: sparse.eye_array(wanted.size)}, wanted.ravel())
+    return programme.solve(whole=False).roster
 
 
 def cheapest(
@@ -132,47 +136,57 @@ def cheapest(
     *,
     whole: bool = False,
     floor: Array | None = None,
-) -> Array:
+) -> Solution:
     """The cheapest roster whose predicted levels reach `needs`, or come nearest to them.
 
-    The model holds only near where it was measured. So the first step away in each period costs
-    `damping` times the agents moved, the next three times that, and so on.
+    The model holds only near where it was measured. So a move is charged by its square, which at
+    one step's distance comes to `damping` times the cost of the agents moved.
     """
     programme, staffing = _Programme(problem, floor), response.staffing.ravel()
-    prices = np.array([group.cost for group in problem.centre.agent_groups])
-    hourly = np.median([p.cost / p.covers.sum() for p in problem.patterns if p.covers.any()])
-    prices = np.repeat(prices, problem.shape[1]) * hourly / problem.costs.mean()
+    wages = np.array([group.cost for group in problem.centre.agent_groups])
+    usual = np.median([p.cost / p.covers.sum() for p in problem.patterns if p.covers.any()])
+    wages = np.repeat(wages, problem.shape[1]) * usual / problem.costs.mean()
 
-    # Whole shifts may have to leave the trust region, so for them its last step has no end.
-    steps = np.tile(step_sizes(staffing), (_STEPS, 1)).astype(float)
-    charges = damping * np.arange(1, 2 * _STEPS, 2)[:, None] * prices
+    steps = np.diff(_STEPS)[:, None] * step_sizes(staffing)
+    charges = damping * (_STEPS[1:] + _STEPS[:-1])[:, None] * wages
     if whole:
-        steps[-1], charges[-1] = np.inf, prices
+        # Whole shifts may have to leave the trust region.
+        steps[-1], charges[-1] = np.inf, charges[-1] + wages
     added, removed = (programme.variables(charges, steps) for _ in range(2))
-    change = sparse.hstack([sparse.eye_array(staffing.size)] * _STEPS)
-    programme.require({0: problem.matrix, added: -change, removed: change}, staffing, staffing)
+    agents = programme.variables(np.zeros(staffing.size), np.inf)
+    each = sparse.eye_array(staffing.size)
+    change = sparse.hstack([each] * len(steps))
+    programme.require({0: problem.matrix, agents: -each}, 0 * staffing, exactly=True)
+    programme.require({agents: each, added: -change, removed: change}, staffing, exactly=True)
 
-    widths, gains, losses = _chords(response.log_odds)
+    # Shifts tie periods together. Without them, a daily target rewards giving some periods up.
+    untied = problem.matrix.nnz == len(problem.costs)
+    widths, gains, losses = _chords(response.log_odds, untied * problem.targets.neglect)
     rises, falls = (programme.variables(np.zeros(gains.shape), widths) for _ in range(2))
     shift = sparse.hstack([sparse.eye_array(gains.shape[1])] * len(gains))
-    effect = response.slopes @ change
-    programme.require({added: effect, removed: -effect, rises: -shift, falls: shift}, 0, 0)
+    blocks = {agents: response.slopes, rises: -shift, falls: shift}
+    programme.require(blocks, response.slopes @ staffing, exactly=True)
 
     scale = 100 / (1 - problem.targets.bounds)  # keeps the solver's tolerances out of the way
     weights = sparse.diags_array(scale) @ response.weights @ shift
-    price = _MISS_PRICE * (prices @ staffing + 1) / 100
+    price = _MISS_PRICE * (wages @ staffing + 1) / 100
     missed = programme.variables(np.full(len(needs), price), np.inf)
     blocks = {rises: weights * gains.ravel(), falls: -weights * losses.ravel()}
     blocks[missed] = sparse.eye_array(len(needs))
-    programme.require(blocks, scale * (needs - response.levels), np.inf)
-    return programme.solve(whole)
+    programme.require(blocks, scale * (needs - response.levels))
+    roster, prices = programme.solve(whole)
+    return Solution(roster, prices * scale * problem.costs.mean())
 
 
-def _chords(log_odds: Array) -> tuple[Array, Array, Array]:
-    """The widths and slopes of the pieces of a concave curve under each cell's logistic one."""
+def _chords(log_odds: Array, neglect: float) -> tuple[Array, Array, Array]:
+    """The widths and slopes of the pieces of a concave curve under each cell's logistic one.
+
+    Below the level of `neglect` the curve is made steep.
+    """
     widths = np.diff(_KNOTS)[:, None]
-    gains = np.diff(special.expit(log_odds + _KNOTS[:, None]), axis=0) / widths
-    losses = -np.diff(special.expit(log_odds - _KNOTS[:, None]), axis=0) / widths
+    above, below = (special.expit(log_odds + sign * _KNOTS[:, None]) for sign in (1, -1))
+    gains, losses = np.diff(above, axis=0) / widths, -np.diff(below, axis=0) / widths
+    losses[below[1:] < neglect] = 1
     losses[0] = np.maximum(losses[0], gains[0])
     gains[-1], widths[-1] = 0, np.inf
     return widths, np.minimum.accumulate(gains), np.maximum.accumulate(losses)

@@ -7,7 +7,7 @@ in the periods near by. That bends as a service level does, and lets groups stan
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import ndimage, sparse, special
 
 from ccmodel.planning.problem import Problem
 from ccmodel.planning.simulator import Simulator
@@ -17,6 +17,7 @@ from variance.checks import Array
 _LONGEST_STRIDE = 24
 _FEWEST_DAYS = 8
 _EFFECT_KEPT = 0.9
+_POOLED_SECONDS = 1500
 _GUESS_WEIGHT = 2.0  # in calls
 
 
@@ -26,8 +27,8 @@ def step_sizes(staffing: Array) -> Array:
 
 
 def _log_odds(tallies: Array, extra: float) -> Array:
-    well, counted = np.maximum(tallies[..., 0, :], 0), tallies[..., 1, :]
-    return np.log((well + extra) / (np.maximum(counted - well, 0) + extra))
+    well, counted = tallies[..., 0, :], tallies[..., 1, :]
+    return np.log((well + extra) / (counted - well + extra))
 
 
 @dataclass(frozen=True)
@@ -80,47 +81,60 @@ class Slopes:
     def _begin(self, staffing: Array, days: int) -> None:
         problem, (groups, periods) = self._problem, staffing.shape
         self._stride = stride = self._find_stride(staffing, max(days // 16, _FEWEST_DAYS))
-        _, kind, period = np.indices(problem.targets.shape).reshape(3, -1)
-        # A call can be answered in the next period, so that one counts as a cause too.
-        latest = np.minimum(period + 1, periods - 1)
-        self._cause = latest - (latest - np.arange(stride)[:, None]) % stride
-        self._sums = np.zeros((groups, stride, len(period)))
+        _, kind, self._period = np.indices(problem.targets.shape).reshape(3, -1)
+        # Lags start at -1, since a call can be answered in the next period.
+        lags = np.arange(-1, periods if stride == periods else stride - 1)[:, None]
+        cause = self._period - lags
+        self._real, self._cause = (cause >= 0) & (cause < periods), cause.clip(0, periods - 1)
+        self._sums = np.zeros((groups, *cause.shape))
         self._weights = np.zeros_like(self._sums)
-        # Where all calls go well, or none, runs say nothing; this is a queue's usual slope.
-        usual = 1.5 / (load_spread(problem) + 0.5)
-        self._guess = (self._cause == period) * usual[period] * problem.skills.T[:, None, kind]
+        # Slopes are kept as multiples of a queue's usual one, which is also the guess for a cell
+        # whose calls all go well, or all badly, and so say nothing.
+        self._usual = 1.5 / (load_spread(problem) + 0.5)[self._period]
+        self._guess = (lags == 0) * problem.skills.T[:, None, kind]
 
     def measure(self, staffing: Array, days: int, memory: float) -> None:
         """Spend about `days` around `staffing`. Earlier runs keep `memory` of their weight."""
         if not self._stride:
             self._begin(staffing, days)
         (groups, periods), stride = staffing.shape, self._stride
-        masks = np.zeros((groups, stride, groups, periods), int)
+        masks = np.zeros((groups, stride, groups, periods), bool)
         for group, first in np.ndindex(groups, stride):
-            masks[group, first, group, first::stride] = 1
+            masks[group, first, group, first::stride] = True
         up, down = self._steps(staffing)
         runs = np.stack([staffing + masks * up, staffing - masks * down])
         runs = runs.reshape(-1, groups, periods)
         sample = self._simulator.new_days(max(days // len(runs), _FEWEST_DAYS))
         tallies = self._simulator.tallies(list(runs), sample).reshape(2, groups, stride, 2, -1)
+        tallies = np.take_along_axis(tallies, self._cause[None, None, :, None] % stride, axis=2)
         more, fewer = _log_odds(tallies, 0.5)
-        span = (up + down)[:, self._cause.clip(0)] * (self._cause >= 0)
+        span = (up + down)[:, self._cause] * self._real
         well, counted = np.moveaxis(tallies.sum(axis=0), -2, 0)
         weight = span * np.minimum(well, counted - well)
-        self._sums = memory * self._sums + weight * (more - fewer) / np.maximum(span, 1)
+        slopes = (more - fewer) / np.maximum(span, 1) / self._usual
+        self._sums = memory * self._sums + weight * slopes
         self._weights = memory * self._weights + weight
+
+    def _pooled(self, values: Array) -> Array:
+        """Short periods are like their neighbours, and noise in them would make a ragged plan."""
+        centre = self._problem.centre
+        reach = min(int(_POOLED_SECONDS // centre.period), centre.periods)
+        kernel = 1 - abs(np.arange(-reach, reach + 1)) / (reach + 1)
+        by_period = values.reshape(-1, centre.periods)
+        return ndimage.convolve1d(by_period, kernel, mode="constant").reshape(values.shape)
 
     def response(self, staffing: Array, tallies: Array, levels: Array) -> Response:
         """The model through the `tallies` and `levels` that were measured at `staffing`."""
         (groups, periods), pools = staffing.shape, self._problem.targets.pools
-        slopes = (self._sums + _GUESS_WEIGHT * self._guess) / (self._weights + _GUESS_WEIGHT)
-        columns = np.arange(groups)[:, None, None] * periods + self._cause.clip(0)
+        slopes = self._pooled(self._sums) + _GUESS_WEIGHT * self._guess
+        slopes *= self._real * self._usual / (self._pooled(self._weights) + _GUESS_WEIGHT)
+        columns = np.arange(groups)[:, None, None] * periods + self._cause
         rows = np.broadcast_to(np.arange(pools.shape[1]), slopes.shape)
         matrix = sparse.csr_array(
             (slopes.ravel(), (rows.ravel(), columns.ravel())), (pools.shape[1], staffing.size)
         )
         matrix.eliminate_zeros()
-        counted = np.maximum(tallies[1], 0) + 1e-9
+        counted = tallies[1] + 1e-9
         weights = sparse.csr_array(pools * counted / (pools @ counted)[:, None])
         allowed = 1 - self._problem.targets.bounds.max()
         log_odds = _log_odds(np.stack([tallies[0], counted]), 0.01 * allowed * counted)

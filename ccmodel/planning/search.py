@@ -22,6 +22,8 @@ from variance.checks import Array
 from variance.execution.progress import Progress
 
 _SAFETIES = (-3.0, 12.0)  # the range of the first plan's, in standard deviations of the load
+_DAMPINGS = (0.004, 0.02)  # the least, in the first round and in the last
+_NOISE = 3e-4  # a loss too small to tell from chance, as a share of the cost
 _MOST_REPAIRS = 10
 _MOST_CHECKS = 6
 _TRIED_AT_ONCE = 8
@@ -54,8 +56,8 @@ class Budget:
             rounds=6 if groups == 1 else min(6 + 2 * groups, 16),
             slopes=days(4e6, 1500 if groups == 1 else 3000, 8000, 64),
             sample=days(1e6, 200, 2000, 32),
-            precise=min(days(8e7, 4000, 100_000, 300), max(20_000_000 // cells, 300)),
-            local=days(2e8, 10_000, 400_000, 0),
+            precise=min(days(4e7, 4000, 100_000, 300), max(20_000_000 // cells, 300)),
+            local=days(1e8, 8000, 300_000, 0),
         )
 
 
@@ -83,33 +85,49 @@ class Search:
         self._problem, self._targets, self._simulator = problem, problem.targets, simulator
         self._budget, self._risk, self._progress = budget, 1 - confidence, progress
         self._slopes = Slopes(problem, simulator)
+        self._days = simulator.new_days(budget.sample)
+        self._sampled: dict[bytes, Array] = {}
         self._readings: dict[bytes, Reading] = {}
+        self._damping = _DAMPINGS[0]
         # Among many targets some will be unlucky in the check, so each needs more room.
         self._luck = 1.5 + 0.4 * math.log(len(self._targets))
-        self._margin = self._luck - special.ndtri(self._risk / 2)  # in standard errors
+        self._attempt = 1
 
     def run(self) -> Outcome:
         """Search, check, and repair until a check is passed."""
         staffing = self._descend(self._start())
         self._show(1, "Choosing whole agents")
-        first = self._simulator.read(staffing, max(self._budget.precise // 4, 300))
+        first = self._simulator.read(staffing, self._first_look)
         roster, reading = self._improve(*self._settle(first, None))
-        for attempt in range(1, _MOST_CHECKS + 1):
+        while True:
             self._show(3, "Checking on fresh numbers")
-            check = self._simulator.read(reading.staffing, self._check_days(reading), attempt)
-            # These shares of the risk add up to less than 1, however many checks are made.
-            low, _ = check.levels.interval(1 - 2 * self._risk / (attempt * (attempt + 1)))
-            if (low >= self._targets.bounds).all():
-                return Outcome(roster, check, attempt - 1, self._relaxed_cost(check))
-            self._margin += 1
+            check = self._simulator.read(reading.staffing, self._check_days(reading), self._attempt)
+            if not (missed := self._short(check, luck=0)).any():
+                return Outcome(roster, check, self._attempt - 1, self._relaxed_cost(check))
+            if self._attempt == _MOST_CHECKS:
+                raise self._unmet(check, missed)
+            self._attempt += 1
+            self._readings[check.staffing.tobytes()] = check
             roster, reading = self._settle(check, roster)
-        raise self._unmet(check, low < self._targets.bounds)
 
     def _show(self, stage: int, label: str) -> None:
         self._progress.update(self._budget.rounds + stage, self._budget.rounds + 4, label)
 
+    def _sample(self, *staffings: Array) -> Array:
+        """Each staffing's tallies on the days that the search keeps for comparing them."""
+        new = {s.tobytes(): s for s in staffings if s.tobytes() not in self._sampled}
+        found = self._simulator.tallies(list(new.values()), self._days)
+        self._sampled.update(zip(new, found, strict=True))
+        return np.array([self._sampled[staffing.tobytes()] for staffing in staffings])
+
+    def _levels(self, staffing: Array) -> Array:
+        return self._targets.levels(self._sample(staffing)[0])
+
+    def _response(self, staffing: Array, levels: Array) -> Response:
+        return self._slopes.response(staffing, self._sample(staffing)[0], levels)
+
     def _start(self) -> Array:
-        """The least square-root staffing that meets every target on a few days."""
+        """A fractional roster from the least square-root staffing that does on a few days."""
         problem, bounds = self._problem, self._targets.bounds
         self._show(-self._budget.rounds, "Finding a first plan")
         days = self._simulator.new_days(max(self._budget.sample // 4, 32))
@@ -117,133 +135,146 @@ class Search:
         def levels(staffing: Array) -> Array:
             return self._targets.levels(self._simulator.tallies([problem.whole(staffing)], days)[0])
 
-        best = levels(
-            np.minimum(problem.reachable * (problem.erlangs.max(1).sum() * 20 + 50), problem.most)
-        )
+        ample = problem.reachable * (20 * problem.erlangs.max(axis=1).sum() + 50)
+        best = levels(np.minimum(ample, problem.most))
         if (hopeless := best < bounds - 0.25 * (1 - bounds)).any():
             limit = "max_agents in every group" if problem.limited else "ample agents"
             limit += "" if problem.reachable.all() else " on every shift"
-            raise self._targets.unmet(
-                f"these targets cannot be met even with {limit}", best, hopeless
-            )
+            reason = f"these targets cannot be met even with {limit}"
+            raise self._targets.unmet(reason, best, hopeless)
         low, high = _SAFETIES
-        for _ in range(7):
+        for _ in range(8):
             safety = (low + high) / 2
             met = levels(square_root_staffing(problem, safety)) >= np.minimum(bounds, best)
-            low, high = (low, safety) if met.mean() > 0.8 and met[0] else (safety, high)
-        return problem.staffing(programmes.nearest(problem, square_root_staffing(problem, high)))
+            enough = met.mean() > 0.7 and met[self._targets.daily].all()
+            low, high = (low, safety) if enough else (safety, high)
+        return programmes.nearest(problem, square_root_staffing(problem, high))
 
-    def _descend(self, staffing: Array) -> Array:
+    def _descend(self, roster: Array) -> Array:
         """Move to the best point of one local model after another, ever more cautiously."""
-        problem, budget = self._problem, self._budget
-        visited = set()
-        for done, damping in enumerate(np.geomspace(0.003, 0.02, budget.rounds)):
-            self._show(done + 1 - budget.rounds, f"Searching, round {done + 1}")
-            point = problem.whole(staffing)
+        problem, budget, bounds = self._problem, self._budget, self._targets.bounds
+        wages = np.array([group.cost for group in problem.centre.agent_groups])
+        point, visited = problem.whole(problem.staffing(roster)), set()
+
+        def cost(roster: Array) -> float:
+            """What the rounded staffing costs, since that is the one simulated."""
+            exact = problem.staffing(roster)
+            whole, exact = (wages @ agents.sum(axis=1) for agents in (problem.whole(exact), exact))
+            return problem.costs @ roster * whole / max(exact, 1e-9)
+
+        for done, least in enumerate(np.geomspace(*_DAMPINGS, budget.rounds)):
             if point.tobytes() in visited:
                 break
             visited.add(point.tobytes())
+            self._show(done + 1 - budget.rounds, f"Searching, round {done + 1}")
             self._slopes.measure(point, budget.slopes, memory=0.3 + 0.5 * done / budget.rounds)
-            (tallies,) = self._simulator.tallies([point], self._simulator.new_days(budget.sample))
-            response = self._slopes.response(point, tallies, self._targets.levels(tallies))
-            roster = programmes.cheapest(problem, response, self._targets.bounds, damping)
-            staffing = problem.staffing(roster)
-        return problem.whole(staffing)
+            response = self._response(point, self._levels(point))
+            self._damping = max(self._damping / 2, least)
+            while True:
+                moved, prices = programmes.cheapest(problem, response, bounds, self._damping)
+                reached = problem.whole(problem.staffing(moved))
+                # Service gained or lost is valued at the programme's own shadow prices.
+                worth = prices @ (self._levels(reached) - response.levels)
+                if worth > cost(moved) - cost(roster) * (1 + _NOISE) or self._damping > 0.2:
+                    break
+                self._damping *= 3
+            roster, point = moved, reached
+        return point
 
-    def _response(self, reading: Reading) -> Response:
-        return self._slopes.response(reading.staffing, reading.tallies, reading.levels.mean)
+    @property
+    def _first_look(self) -> int:
+        return min(max(self._budget.precise // 25, 1000), self._budget.precise)
 
-    def _least_error(self, reading: Reading) -> Array:
-        """The standard errors that the longest run allowed would have."""
-        return reading.levels.std_error * math.sqrt(reading.results.n / self._budget.precise)
+    def _room(self, reading: Reading, luck: float, days: int) -> Array:
+        """By how much each level must beat its bound, in a run like `reading` but of `days`."""
+        # These shares of the risk add up to less than 1, however many checks are made.
+        risk = self._risk / (self._attempt * (self._attempt + 1))
+        levels, longer = reading.levels, days / reading.results.n
+        errors = luck - special.stdtrit(levels.degrees_of_freedom * longer, risk)
+        return errors * levels.std_error / math.sqrt(longer)
 
     def _needs(self, reading: Reading, extra: float = 0) -> Array:
-        """The levels from which the check is likely to be passed."""
+        """The levels from which the longest check allowed is likely to be passed."""
         bounds = self._targets.bounds
-        room = (self._margin + extra) * self._least_error(reading)
+        room = self._room(reading, self._luck + extra, self._budget.precise)
         return bounds + np.minimum(room, 0.9 * (1 - bounds))
 
-    def _short(self, reading: Reading) -> Array:
-        levels = reading.levels
-        return levels.mean - self._margin * levels.std_error < self._targets.bounds
+    def _short(self, reading: Reading, luck: float | None = None) -> Array:
+        """Which targets the reading does not show to be met."""
+        room = self._room(reading, self._luck if luck is None else luck, reading.results.n)
+        return reading.levels.mean - room < self._targets.bounds
 
     def _judge(self, roster: Array) -> Reading:
         """Ever longer runs, until the roster is clearly safe or clearly not."""
         staffing, most = self._problem.staffing(roster), self._budget.precise
+
+        def undecided(reading: Reading) -> bool:
+            hopeful = reading.levels.mean + self._luck * reading.levels.std_error
+            return self._short(reading).any() and all(hopeful >= self._needs(reading))
+
         reading = self._readings.get(staffing.tobytes())
-        while reading is None or (
-            reading.results.n < most
-            and self._short(reading).any()
-            and all(
-                reading.levels.mean + self._luck * reading.levels.std_error >= self._needs(reading)
-            )
-        ):
-            days = min(5 * reading.results.n if reading else max(most // 25, 1000), most)
+        while reading is None or (reading.results.n < most and undecided(reading)):
+            days = min(5 * reading.results.n, most) if reading else self._first_look
             reading = self._readings[staffing.tobytes()] = self._simulator.read(staffing, days)
         return reading
 
-    def _settle(self, reading: Reading, failed: Array | None) -> tuple[Array, Reading]:
-        """A safe, whole roster near `reading`. If one has `failed`, it gets more agents."""
-        problem, floor = self._problem, failed
+    def _settle(self, reading: Reading, floor: Array | None) -> tuple[Array, Reading]:
+        """A safe, whole roster near `reading`, with at least the agents of `floor`."""
+        problem = self._problem
         for attempt in range(_MOST_REPAIRS):
-            needs = self._needs(reading, extra=0.5 + attempt)
-            # With few seats, agents may have to be moved and not only added.
-            floor = None if problem.limited else floor
-            roster = programmes.cheapest(
+            self._show(1, "Choosing whole agents")
+            roster, _ = programmes.cheapest(
                 problem,
-                self._response(reading),
-                needs,
-                0.003 * (1 + attempt),
+                self._response(reading.staffing, reading.levels.mean),
+                self._needs(reading, extra=1.5**attempt - 0.5),
+                min(self._damping, _DAMPINGS[1] if len(problem.costs) < 40 else 1),
                 whole=True,
-                floor=floor,
+                # With few seats, agents may have to be moved and not only added.
+                floor=None if problem.limited else floor,
             )
-            if failed is not None and np.array_equal(roster, failed):
-                continue
             reading = self._judge(roster)
             if not self._short(reading).any():
                 return roster, reading
-            floor = roster if attempt else floor
-            if attempt:
-                self._slopes.measure(reading.staffing, self._budget.slopes, memory=0.7)
+            floor = roster
+            if attempt % 3 == 2:
+                self._slopes.measure(reading.staffing, self._budget.slopes, memory=0.5)
         raise self._unmet(reading, self._short(reading))
 
     def _improve(self, roster: Array, reading: Reading) -> tuple[Array, Reading]:
         """Climb towards the targets among cheaper rosters, and start again if one reaches them."""
-        problem, targets, simulator = self._problem, self._targets, self._simulator
-        self._show(2, "Trying cheaper plans")
-        stop, days = simulator.days + self._budget.local, simulator.new_days(self._budget.sample)
-        seen = {reading.staffing.tobytes(): simulator.tallies([reading.staffing], days)[0]}
-        frontier, idle, least = [roster], 0, math.inf
+        problem, simulator = self._problem, self._simulator
+        stop = simulator.days + self._budget.local
+        frontier, idle, least, tried = [roster], 0, math.inf, {roster.tobytes()}
 
         def levels_of(candidate: Array) -> Array:
             # The sample is small, but its error is much the same for rosters that are alike.
-            error = targets.levels(seen[reading.staffing.tobytes()]) - reading.levels.mean
-            return targets.levels(seen[problem.staffing(candidate).tobytes()]) - error
+            error = self._levels(reading.staffing) - reading.levels.mean
+            return self._levels(problem.staffing(candidate)) - error
 
         def rank(candidate: Array) -> tuple[float, float]:
-            return targets.shortfall(levels_of(candidate), needs), problem.costs @ candidate
+            return self._targets.shortfall(levels_of(candidate), needs), problem.costs @ candidate
 
         while frontier and idle < _PATIENCE and simulator.days < stop:
+            self._show(2, f"Trying plans cheaper than {problem.costs @ roster:,.6g}")
             needs, dearest = self._needs(reading), problem.costs @ roster * (1 - _LEAST_SAVING)
             base = frontier.pop(0)
-            staffing = problem.staffing(base)
-            response = self._slopes.response(staffing, seen[staffing.tobytes()], levels_of(base))
-            nearby = neighbours(problem, response, base, needs, dearest)
-            fresh: dict[bytes, Array] = {}
-            for candidate in islice(nearby, 2000):
-                if (key := problem.staffing(candidate).tobytes()) not in seen:
-                    fresh.setdefault(key, candidate)
-                if len(fresh) == _TRIED_AT_ONCE:
+            response = self._response(problem.staffing(base), levels_of(base))
+            nearby = islice(neighbours(problem, response, base, needs, dearest), 2000)
+            fresh: list[Array] = []
+            for candidate in nearby:
+                if len(fresh) < _TRIED_AT_ONCE and candidate.tobytes() not in tried:
+                    tried.add(candidate.tobytes())
+                    fresh.append(candidate)
+                elif len(fresh) == _TRIED_AT_ONCE:
                     break
-            found = simulator.tallies([problem.staffing(c) for c in fresh.values()], days)
-            seen.update(zip(fresh, found, strict=True))
-            frontier = sorted([*frontier, *fresh.values()], key=rank)
+            self._sample(*map(problem.staffing, fresh))
+            frontier = sorted([*frontier, *fresh], key=rank)
             idle += 1
             if frontier and rank(frontier[0])[0] < least:
                 idle, least = 0, rank(frontier[0])[0]
-            noise = self._least_error(reading) * math.sqrt(self._budget.precise / len(days))
-            for candidate in sorted(fresh.values(), key=rank):
-                if simulator.days < stop and all(levels_of(candidate) + noise >= needs):
+            noise = reading.levels.std_error * math.sqrt(reading.results.n / len(self._days))
+            for candidate in sorted(fresh, key=rank):
+                if simulator.days < stop and all(levels_of(candidate) + 2 * noise >= needs):
                     judged = self._judge(candidate)
                     if not self._short(judged).any():
                         roster, reading = candidate, judged
@@ -254,16 +285,16 @@ class Search:
     def _check_days(self, reading: Reading) -> int:
         """Enough days to show that the targets are met, if they are as they seem."""
         most, slack = self._budget.precise, reading.levels.mean - self._targets.bounds
-        part = np.max(1.5 * self._margin * self._least_error(reading) / np.maximum(slack, 1e-12))
-        return int(np.clip(most * part**2, min(max(most // 4, 2000), 10_000, most), most))
+        room = self._needs(reading) - self._targets.bounds
+        part = np.max(1.5 * room / np.maximum(slack, 1e-12))
+        return int(np.clip(most * part**2, min(max(most // 4, 3000), 10_000, most), most))
 
     def _relaxed_cost(self, reading: Reading) -> float:
-        response, bounds = self._response(reading), self._targets.bounds
-        return float(self._problem.costs @ programmes.cheapest(self._problem, response, bounds, 0))
+        response = self._response(reading.staffing, reading.levels.mean)
+        roster, _ = programmes.cheapest(self._problem, response, self._targets.bounds, 0)
+        return float(self._problem.costs @ roster)
 
     def _unmet(self, reading: Reading, missed: Array) -> Exception:
         within = " within max_agents" if self._problem.limited else ""
-        reason = (
-            f"no plan{within} was found that safely meets these targets. The last one tried gave"
-        )
+        reason = f"no plan{within} was found that safely meets these targets; the last one gave"
         return self._targets.unmet(reason, reading.levels.mean, missed)

@@ -1,6 +1,6 @@
 """The search's two uses of simulation: comparing staffings, and measuring one precisely."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +18,9 @@ _COUNTS = ("arrivals", "good", "abandoned", "short_abandons")
 
 @dataclass(frozen=True)
 class Reading:
-    """A staffing's `levels`, one for each target, and its cells' `tallies` for an average day."""
+    """A staffing's `levels`, one for each target, and the run that they come from."""
 
     staffing: Array
-    tallies: Array
     levels: Estimate
     results: Results
 
@@ -57,23 +56,39 @@ class Simulator:
 
     def read(self, staffing: Array, days: int, check: int | None = None) -> Reading:
         """The precise estimate. Each `check` has numbers of its own, which no search has seen."""
-        targets = self._targets
-        seed = self._seed_for(_CALIBRATION) if check is None else self._seed_for(_CHECK, check)
-        centre = targets.centre.replace(agents=staffing.tolist())
-        results = simulate(centre, days=days, seed=seed, progress=False, **self._options)
+        results = simulate(
+            self._targets.centre.replace(agents=staffing.tolist()),
+            days=days,
+            seed=self._seed_for(_CALIBRATION) if check is None else self._seed_for(_CHECK, check),
+            by_period=check is not None or not self._targets.daily.all(),
+            progress=False,
+            **self._options,
+        )
         if results.partial:
             raise KeyboardInterrupt
         self.days += days
+        return Reading(staffing, self._levels(results), results)
 
-        daily = [j for j, each in enumerate(targets.each) if each.type is each.period is None]
-
-        def levels(means: Mapping[str, Any]) -> Array:
+    def _levels(self, results: Results) -> Estimate:
+        targets = self._targets
+        fields = np.zeros((4, len(targets)))
+        if not targets.daily.all():
             # Ratios to the calls counted, as a quiet cell's count may be far from its expectation.
-            found = targets.levels(targets.tallies(means))
-            own = {"service_level": means["service_level"], "abandonment": 1 - means["abandonment"]}
-            found[daily] = [own[targets.each[j].measure] for j in daily]
-            return found
+            ratios = results.derive(levels=lambda means: targets.levels(targets.tallies(means)))
+            fields[:3] = _fields(ratios["levels"])
+        for index, target in enumerate(targets.each):
+            count = "good" if target.measure == "service_level" else "abandoned"
+            if targets.daily[index]:
+                mean, *rest = _fields(results[target.measure])
+                fields[:3, index] = mean if count == "good" else 1 - mean, *rest
+            if target.period is None:
+                fields[3, index] = results[count].degrees_of_freedom
+            else:
+                freedom = np.atleast_2d(results[count + targets.suffix].degrees_of_freedom)
+                column = freedom[:, target.period]
+                fields[3, index] = np.median(column) if target.type is None else column[target.type]
+        return Estimate(fields[0], fields[1], fields[2], fields[3])
 
-        means = {name: estimate.mean for name, estimate in results.items()}
-        derived = results.derive(levels=levels)["levels"]
-        return Reading(staffing, targets.tallies(means), derived, results)
+
+def _fields(estimate: Estimate) -> tuple[Any, Any, Any]:
+    return estimate.mean, estimate.std_error, estimate.variance_reduction

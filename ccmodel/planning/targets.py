@@ -49,10 +49,13 @@ class Targets:
         if not self.each:
             raise InputError("there is nothing to plan for: no target above 0 applies to any calls")
         self.measures = list(dict.fromkeys(target.measure for target in self.each))
+        self.suffix = "_by_type_and_period" if centre.types else "_by_period"
+        self.daily = np.array([t.type is None and t.period is None for t in self.each])
         self.shape = (len(self.measures), *centre.expected_calls.shape)
         self.bounds = np.array(
             [t.value if t.measure == "service_level" else 1 - t.value for t in self.each]
         )
+        self.neglect = self.bounds.min() / 2  # a level at which calls are being given up on
         numbers = np.arange(np.prod(self.shape)).reshape(self.shape)
         cells = [
             numbers[self.measures.index(t.measure), _part(t.type), _part(t.period)].ravel()
@@ -68,8 +71,7 @@ class Targets:
 
     def tallies(self, outputs: Mapping[str, Any]) -> Array:
         """From a model's outputs: the calls in each cell that went well, and those that count."""
-        suffix = "_by_type_and_period" if self.centre.types else "_by_period"
-        definition = self.centre.service_level
+        suffix, definition = self.suffix, self.centre.service_level
         calls, good, lost = (outputs[name + suffix] for name in ("arrivals", "good", "abandoned"))
         early = 0 if definition == "waited" else outputs["short_abandons" + suffix]
         counted = calls - {"adjusted": early, "answered": lost}.get(definition, 0)
