@@ -7,7 +7,7 @@ rival is exactly one indifference zone behind; in the other, each is one further
 import sys
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special, stats
 
 import variance as vr
 
@@ -16,6 +16,15 @@ ZONE, PROBABILITY = 0.25, 0.95
 
 def system(index, mean):
     return vr.vectorised(lambda batch: mean + special.ndtri(batch.uniforms(index)[:, 0]))
+
+
+def runs_if_variances_were_known(count):
+    """The least that equal allocation could need (Bechhofer), with no variance to estimate."""
+
+    def correct(each):
+        return stats.norm.expect(lambda z: special.ndtr(z + ZONE * each**0.5) ** (count - 1))
+
+    return count * int(np.ceil(optimize.brentq(lambda each: correct(each) - PROBABILITY, 1, 1e4)))
 
 
 def main(experiments=400):
@@ -41,6 +50,7 @@ def main(experiments=400):
                 f"{name:17} {count:7} {method:>11} {correct:6.3f} ± {error:.3f} {runs:7,.0f} "
                 f"{runs / baseline:6.2f}"
             )
+        print(f"  equal allocation with known variances: {runs_if_variances_were_known(count):,}")
 
 
 if __name__ == "__main__":

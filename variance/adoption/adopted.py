@@ -19,6 +19,7 @@ from variance.errors import warn
 from variance.models import fingerprint, name_of
 from variance.streams import Batch, Streams
 from variance.streams.batch import stream_name
+from variance.streams.sfc64 import feeds_a_stream
 
 # The patches are the whole process's, so adopted functions take turns.
 _turn = threading.RLock()
@@ -74,8 +75,8 @@ class Adopted:
             raise TypeError(f"{self!r} takes Streams, such as Streams(seed=1), not {streams!r}")
         routing = Routing(streams, self.names)
         with _turn:
-            # Searching again for each batch notices what a notebook has redefined since.
             watched = []
+            # Searching again for each batch notices what a notebook has redefined since.
             if self._found is None or self._found[0] is not streams._batch:
                 self._found = streams._batch, Holders(self.function)
                 watched = self._generators_to_watch()
@@ -92,8 +93,9 @@ class Adopted:
         if key in _audited:
             return [patches.PYTHON_GLOBAL, patches.NUMPY_GLOBAL._bit_generator]
         _audited.add(key)
-        kind = np.random.BitGenerator
-        return [patches.PYTHON_GLOBAL, *(x for x in gc.get_objects() if issubclass(type(x), kind))]
+        kinds = {id(getattr(np.random, name)) for name in patches.BIT_GENERATORS}
+        alive = [item for item in gc.get_objects() if id(type(item)) in kinds]
+        return [patches.PYTHON_GLOBAL, *(bits for bits in alive if not feeds_a_stream(bits))]
 
     def _report(self, routing: Routing, holders: Holders, escaped: bool) -> None:
         if routing.threaded:

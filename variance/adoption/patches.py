@@ -24,7 +24,7 @@ _ROUTED_GLOBAL = RoutedRandomState(NUMPY_GLOBAL)
 _default_rng = np.random.default_rng
 _Random = random.Random
 _seed = _Random.seed
-_BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
+BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 # These compare or compile NumPy's functions, so they must get the real ones.
 _SEE_THE_REAL = frozenset({"cloudpickle", "copy", "numba", "numpy", "pickle", "variance"})
 
@@ -117,7 +117,7 @@ _NUMPY_NAMES: dict[str, Any] = {
     **dict.fromkeys(("ranf", "sample"), _ROUTED_GLOBAL.random_sample),
     **{
         name: _Maker(name, (getattr(np.random, name),), {})
-        for name in ("Generator", "RandomState", *_BIT_GENERATORS)
+        for name in ("Generator", "RandomState", *BIT_GENERATORS)
     },
     "default_rng": lambda seed=None: stand_in(_default_rng(seed)),
 }

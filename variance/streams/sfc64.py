@@ -79,6 +79,11 @@ class _Words(ISeedSequence):
         return self._words
 
 
+def feeds_a_stream(bits: np.random.BitGenerator) -> bool:
+    """Whether one of NumPy's bit generators was made here."""
+    return isinstance(bits.seed_seq, _Words)
+
+
 def _seeded(state: Array) -> np.random.SFC64:
     seed: Any = _Words(state)
     return np.random.SFC64(seed)

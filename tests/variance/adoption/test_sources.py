@@ -249,6 +249,13 @@ def test_a_generator_out_of_reach_is_reported():
         vr.adopt(lambda: next(gaps) + random.random())(vr.Streams())
 
 
+def test_a_stream_in_use_is_not_taken_for_a_stray_generator():
+    streams = vr.Streams(1)
+    streams["random"].random(100)
+    values = vr.adopt(lambda: np.random.random(100))(streams)
+    assert np.array_equal(values, vr.Streams(1)["random"].random(200)[100:])
+
+
 def test_a_global_function_out_of_reach_is_reported():
     uniforms = iter(random.random, None)
     with pytest.warns(vr.StatisticalWarning, match="out of reach"):
