@@ -31,11 +31,11 @@ class _Worker:
             1, timeout=_IDLE_SECONDS, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD
         )
         self._setting = _setting()
-        self._born = self._used = time.time()
+        self._born = self.used = time.time()
 
     def submit(self, task: Any) -> Future[Any]:
         """Queue a task, for a new process if the last one has died."""
-        self._used = time.time()
+        self.used = time.time()
         try:
             with _ctrl_c_held():
                 return self._executor.submit(work, task)
@@ -50,7 +50,7 @@ class _Worker:
 
     def is_current(self, last_edit: float) -> bool:
         """Whether it is still there, and would import the same code as a new one."""
-        waiting = time.time() - self._used < _IDLE_SECONDS
+        waiting = time.time() - self.used < _IDLE_SECONDS
         return waiting and self._born > last_edit and self._setting == _setting()
 
     def notice_death(self) -> None:
@@ -99,8 +99,8 @@ class LocalPool:
         return [worker.rehearsal for worker in self._workers if worker.rehearsal]
 
     def submit(self, task: Any) -> Future[Any]:
-        """Give a task to a free process."""
-        worker = min(self._workers, key=lambda worker: worker.occupied)
+        """Give a task to the free process that has waited longest."""
+        worker = min(self._workers, key=lambda worker: (worker.occupied, worker.used))
         worker.task = worker.submit(task)
         return worker.task
 

@@ -201,7 +201,7 @@ class Runner:
 
     def _received(self, sent: Any, chunk: _Chunk) -> Table | ValueError | list[_Chunk]:
         """The chunk's outcome, or the chunk to send again with a module that its worker lacked."""
-        outcome, seconds, _, missing = unpacked(sent)
+        outcome, seconds, *_, missing = unpacked(sent)
         if missing in sys.modules and missing not in chunk.missing:
             self._by_value.add(missing)
             return [replace(chunk, missing=(*chunk.missing, missing))]

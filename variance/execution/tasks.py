@@ -1,10 +1,15 @@
 """What is sent to a worker, and what comes back."""
 
+import io
+import marshal
 import sys
 import time
-import traceback
 from collections.abc import Collection
+from traceback import TracebackException
+from types import CodeType
 from typing import Any, NamedTuple
+
+import cloudpickle
 
 from variance.errors import ModelError
 from variance.models import Model, evaluate
@@ -26,7 +31,16 @@ class Reply(NamedTuple):
     outcome: Table | ValueError
     seconds: float = 0.0
     cause: BaseException | None = None
+    trace: TracebackException | None = None
     missing: str | None = None
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # cloudpickle would drop the name of the code's file, which a traceback needs.
+        if type(value) is CodeType:
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
 
 
 def timed(task: Task) -> tuple[Table, float]:
@@ -37,13 +51,12 @@ def timed(task: Task) -> tuple[Table, float]:
 
 def packed(task: Task, by_value: Collection[str] = ()) -> bytes:
     """The task as bytes, with the code of lambdas, closures and the modules named `by_value`."""
-    import cloudpickle
-
     modules = [sys.modules[n] for n in set(by_value) - cloudpickle.list_registry_pickle_by_value()]
     try:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps(task)
+        _Pickler(buffer := io.BytesIO()).dump(task)
+        return buffer.getvalue()
     except Exception as error:
         raise ValueError(
             f"the model cannot be sent to workers ({error}). Create open files, locks and SimPy "
@@ -56,8 +69,6 @@ def packed(task: Task, by_value: Collection[str] = ()) -> bytes:
 
 def work(task: Task | bytes) -> Reply | bytes:
     """What a worker runs. A packed task gets a packed reply."""
-    import cloudpickle
-
     if isinstance(task, Task):
         return _attempt(task)
     try:
@@ -70,16 +81,20 @@ def work(task: Task | bytes) -> Reply | bytes:
         missing = error.name if isinstance(error, ModuleNotFoundError) else None
         return Reply(problem, missing=missing)
     reply = _attempt(loaded)
-    return cloudpickle.dumps(reply._replace(cause=reply.cause and _portable(reply.cause)))
+    if reply.cause is not None:
+        # Its lines are looked up on arrival, since a worker has no notebook's cells.
+        trace = TracebackException.from_exception(reply.cause, lookup_lines=False)
+        reply = reply._replace(cause=_portable(reply.cause), trace=trace)
+    return cloudpickle.dumps(reply)
 
 
 def unpacked(sent: Any) -> Reply:
     """What `work` returned, with any error joined to its cause again."""
-    import cloudpickle
-
     reply: Reply = cloudpickle.loads(sent) if isinstance(sent, bytes) else sent
     if isinstance(reply.outcome, ValueError):
         reply.outcome.__cause__ = reply.cause
+    if reply.cause is not None and reply.trace is not None:
+        reply.cause.add_note("On the worker:\n" + "".join(reply.trace.format()).rstrip())
     return reply
 
 
@@ -91,12 +106,8 @@ def _attempt(task: Task) -> Reply:
 
 
 def _portable(error: BaseException) -> BaseException:
-    """A copy that can be pickled. Tracebacks cannot be, so this one's goes as a note."""
-    import cloudpickle
-
+    """The error, or a stand-in if it would not survive pickling."""
     try:
-        copy: BaseException = cloudpickle.loads(cloudpickle.dumps(error))
+        return cloudpickle.loads(cloudpickle.dumps(error))
     except Exception:
-        copy = RuntimeError(f"{type(error).__name__}: {error}")
-    copy.add_note("On the worker:\n" + "".join(traceback.format_exception(error)).rstrip())
-    return copy
+        return RuntimeError(f"{type(error).__name__}: {error}")
