@@ -4,6 +4,7 @@ from ccmodel.kit.agents import Agents
 from ccmodel.kit.arrivals import poisson_times, renewal_times, source
 from ccmodel.kit.clock import At
 from ccmodel.kit.monitors import Level, Tally
+from ccmodel.kit.processor_sharing import ProcessorSharing
 from ccmodel.kit.report import Report
 from ccmodel.kit.steady import BatchMeans, batch_means, mser, welch
 from ccmodel.kit.trace import Trace
@@ -13,6 +14,7 @@ __all__ = [
     "At",
     "BatchMeans",
     "Level",
+    "ProcessorSharing",
     "Report",
     "Tally",
     "Trace",
