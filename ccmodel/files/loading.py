@@ -1,5 +1,6 @@
 """The one way in: a scenario file or an interval plan, and the options that complete it."""
 
+import os
 import re
 import warnings
 from collections.abc import Mapping
@@ -98,5 +99,7 @@ def _is_table(path: Path, encoding: str | None) -> bool:
         return False
     if name.suffix.lower() in _TABLES or sheets.is_workbook(path):
         return True
+    if not os.path.isfile(path):
+        return False  # A pipe can be read only once.
     keys = "|".join(item.name for item in fields(CallCentre))
     return not re.search(rf"^[ \t]*({keys}) *=", read_text(path, sheets.MOST_BYTES, encoding), re.M)

@@ -5,6 +5,7 @@ import os
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 
 from ccmodel import units
@@ -43,10 +44,9 @@ def text_rows(
         return islice(_split(path, text, declared[1]), 1, None), declared[1]
 
     def merit(delimiter: str) -> tuple[int, int]:
-        try:
-            rows = list(islice(_split(path, text[:_BLOCK], delimiter), SAMPLE))
-        except InputError:
-            return -1, 0
+        rows: list[Row] = []
+        with suppress(InputError):
+            rows.extend(islice(_split(path, text[:_BLOCK], delimiter), SAMPLE))
         return score(rows), sum(len(row) > 1 for _, row in rows)
 
     delimiter = max(_DELIMITERS, key=merit)

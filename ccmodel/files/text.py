@@ -68,7 +68,7 @@ def _decoded(data: bytes, notes: list[str]) -> str:
     text = data.decode(errors="surrogateescape")
     if len(_STRAY.findall(text)) < len(re.findall("[\x80-\ud7ff]", text)):
         return _STRAY.sub(lambda stray: _western(stray[0].encode(errors="surrogateescape")), text)
-    if re.search(b"[\xc0-\xff]{4}|[\x81-\x9f][\x80-\xff]{2}", data):
+    if b"\0" not in data and re.search(b"[\xc0-\xff]{4}|[\x81-\x9f][\x80-\xff]{2}", data):
         warnings.warn(
             "the text does not look Western, so names may be garbled; give its code page, "
             "as in --encoding cp1251",

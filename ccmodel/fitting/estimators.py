@@ -28,7 +28,7 @@ def busyness_shape(calls: Array, expected: Array) -> tuple[float, Interval]:
         excess = (variance - expected.sum()) / np.sum(expected**2)
         return float(1 / excess) if excess > 1 / _LARGEST_SHAPE else math.inf
 
-    freedom = 2 / (2 / (days - 1) + 6 / shape(spread) / days)
+    freedom = 2 / (2 / (days - 1) + 2 / shape(spread) / days)
     low, high = spread * freedom / stats.chi2.ppf([0.025, 0.975], freedom)
     return shape(spread), (shape(low), shape(high))
 

@@ -23,7 +23,7 @@ _SURELY_MISSING = 15  # expected calls that a log will not lack by chance
 class Grid:
     """The calls in each `step` of each day. A period is a whole number of steps.
 
-    `day_of` and `slot_of` place each row of the history that is kept.
+    `slot_of` places each row of the history that is kept.
     """
 
     days: Array
@@ -31,7 +31,6 @@ class Grid:
     step: float
     period: float
     slots: Array
-    day_of: Array
     slot_of: Array
 
     @cached_property
@@ -75,11 +74,6 @@ class Grid:
         starts = np.arange(0, values.shape[-1], round(self.period / self.step))
         return np.add.reduceat(values, starts, axis=-1)
 
-    def expected(self, calls: Array) -> Array:
-        """The mean a day in each period of `calls`, which has an entry for each row kept."""
-        sums = np.bincount(self.slot_of, calls, minlength=len(self.seen))
-        return self.by_period(sums / np.maximum(self.seen, 1))
-
     def stretches(self, slots: Array) -> list[str]:
         """The runs of slots in a mask, as times of day."""
         edges = np.flatnonzero(np.diff(slots, prepend=False, append=False)).reshape(-1, 2)
@@ -94,14 +88,15 @@ def some(items: Iterable[str], most: int = 8) -> str:
 
 
 def lay_out(
-    history: History, covered: Array, period: float | None, hours: Span | None, zeros: bool
+    history: History,
+    covered: Array,
+    interval: float | None,
+    period: float | None,
+    hours: Span | None,
+    zeros: bool,
 ) -> Grid:
     """The grid of the rows that are kept. `covered` rows show when the history was recording."""
-    step = period or _HALF_HOUR
-    if not history.is_log:
-        before = history.kept
-        step = _interval(history, period)
-        covered = covered & (history.kept | ~before)
+    step = interval or period or _HALF_HOUR
     period = _period(history, period, step)
     opens, closes = _hours(history, step, hours)
     width = math.ceil((closes - opens) / step)
@@ -119,6 +114,8 @@ def lay_out(
     recorded = np.bincount(cell_of[slot_of < width], minlength=size).reshape(-1, width) > 0
     if history.is_log and not zeros:
         _blank_cut_ends(slots, recorded)
+        cut = np.isnan(slots.ravel())[np.where(kept, cell_of, 0)]
+        history.leave_out(cut, "in a period that the log may not cover whole")
     elif not zeros:
         slots[~recorded] = np.nan
     if short := -(closes - opens) % period:
@@ -128,7 +125,8 @@ def lay_out(
             f"quiet; leave it out with --hours {clock_text(opens)}-"
             f"{clock_text(closes + short - period)}, or choose another --period"
         )
-    return Grid(days, opens, step, period, slots, day_of[kept], slot_of[kept])
+    known = ~np.isnan(slots).all(axis=1)
+    return Grid(days[known], opens, step, period, slots[known], slot_of[history.kept])
 
 
 def _blank_cut_ends(slots: Array, recorded: Array) -> None:
@@ -144,7 +142,7 @@ def _blank_cut_ends(slots: Array, recorded: Array) -> None:
             slots[day, order][: cut + 1] = np.nan
 
 
-def _interval(history: History, period: float | None) -> float:
+def find_interval(history: History, period: float | None) -> float:
     """The length of the history's intervals. Rows that do not keep to it are left out."""
     history.times = history.times.round()
     _drop_repeats(history)

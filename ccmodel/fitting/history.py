@@ -109,7 +109,8 @@ def read_history(path: Path, reading: Reading) -> History:
         # Counts under an unknown heading must not pass for one call an interval.
         moments = (history.days * units.DAY + history.times)[history.kept]
         gaps = np.diff(np.sort(moments))
-        if not np.any(moments % 300) or (len(gaps) > 3 and np.mean(gaps == 60) > 0.9):
+        every_minute = len(gaps) > 3 and np.mean(gaps == 60) > 0.9
+        if not np.any(moments % (60 if every_minute else 300)):
             records.use("calls")
     if not is_log:
         _read_counts(history)

@@ -14,7 +14,7 @@ from ccmodel.files.dates import weekday
 from ccmodel.files.records import Reading
 from ccmodel.files.text import Path
 from ccmodel.fitting.build import Builder
-from ccmodel.fitting.grid import Grid, lay_out
+from ccmodel.fitting.grid import Grid, find_interval, lay_out
 from ccmodel.fitting.history import History, read_history
 from ccmodel.fitting.log import read_calls
 from ccmodel.fitting.result import Fit
@@ -76,10 +76,12 @@ def fit(
 
     history = read_history(path, reading)
     settle_days(history, selection.hours)
-    covered = selection.apply(history)
+    selection.choose_days(history)
+    interval = None if history.is_log else find_interval(history, period)
+    covered = selection.choose_calls(history)
     if history.is_log:
         read_calls(history, answered, abandoned, instant_hangups)
-    grid = lay_out(history, covered, period, selection.hours, zeros)
+    grid = lay_out(history, covered, interval, period, selection.hours, zeros)
     if not grid.means.any():
         raise history.error("every count is 0")
 

@@ -62,14 +62,17 @@ class Selection:
     def _in_weekdays(self, days: Array) -> Array:
         return np.isin(weekday(days), range(7) if self.weekdays is None else self.weekdays)
 
-    def apply(self, history: History) -> Array:
-        """Leave out the rows not chosen. Give those on chosen days and hours, of any type."""
+    def choose_days(self, history: History) -> None:
+        """Leave out the rows on other days."""
         if self.weekdays is not None or self.dates is not None or self.skipped:
             if not history.dated:
                 raise history.error("it has no dates to choose by; name them: --column date=NAME")
             history.leave_out(~self._in_dates(history.days), "not on the chosen dates")
             history.leave_out(_within(history.days, self.skipped), "on a skipped date")
             history.leave_out(~self._in_weekdays(history.days), "not on the chosen weekdays")
+
+    def choose_calls(self, history: History) -> Array:
+        """Leave out other hours and types. Give the rows in the chosen hours, of any type."""
         if self.hours:
             opens, closes = self.hours
             outside = (history.times - opens) % DAY >= closes - opens
