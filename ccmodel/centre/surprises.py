@@ -51,7 +51,9 @@ class Surprises:
         ]
         columns = np.array(rows, float).reshape(-1, 6).T
         kinds = (float, int, int, float, bool, float)
-        calls = [column.astype(kind) for column, kind in zip(columns, kinds, strict=True)]
+        calls: list[Any] = [
+            column.astype(kind) for column, kind in zip(columns, kinds, strict=True)
+        ]
         arrivals = np.zeros((1, *self._centre.expected_calls.shape))
         np.add.at(arrivals[0], (calls[1], calls[2]), 1)
         first = day.streams.restarted()["busyness"].random(1) if day.centre.busyness else np.ones(1)
