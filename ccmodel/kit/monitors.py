@@ -103,9 +103,11 @@ class Monitor:
         self._digest()
         count, freedom = (None, self._weight) if self.timed else (self._seen, self._weight - 1)
         deviation = math.sqrt(self._squares / freedom) if freedom > 0 else math.nan
+        present = float(self._present)
         if not self._seen:
-            return Summary(self._present, self._present, self._present, deviation, count)
-        return Summary(self._min, self._max, self._total / self._weight, deviation, count)
+            return Summary(present, present, present, deviation, count)
+        ends = [self._min, self._max, present] if self.timed else [self._min, self._max]
+        return Summary(min(ends), max(ends), self._total / self._weight, deviation, count)
 
     @property
     def mean(self) -> float:
@@ -119,12 +121,12 @@ class Monitor:
 
     @property
     def min(self) -> float:
-        """The lowest value. For a level, only one that lasted some time counts."""
+        """The lowest value. One that a level left at the instant it took it does not count."""
         return self.summary().min
 
     @property
     def max(self) -> float:
-        """The highest value. For a level, only one that lasted some time counts."""
+        """The highest value, likewise."""
         return self.summary().max
 
     @property

@@ -76,7 +76,10 @@ class Books:
             (self.queue_length, waiting, 1.0),
         ):
             level._hold(times, values[:-1], scale)
-            level._present = float(values[-1])
+            level._present = values[-1]
+        if not capacity[-1] and self.utilisation._seen:
+            # With nobody on duty there is no share, so nothing new for the minimum.
+            self.utilisation._present = self.utilisation._min
 
     def report(self, name: str, start: float, end: float) -> Report:
         """All six, under a title."""

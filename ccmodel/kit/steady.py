@@ -11,9 +11,9 @@ from variance import Estimate, StatisticalWarning
 from variance.checks import Array, probability, whole
 
 # Whole batches are too few to show their correlation, so it is also measured between their parts.
-# Parts correlated by 0.4 leave about 0.05 between batches eight times as long.
+# Parts correlated by 0.3 leave about 0.03 between batches eight times as long.
 _PARTS = 8
-_MOST_CORRELATION = 0.4
+_MOST_CORRELATION = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -14,7 +14,7 @@ from ccmodel.plots.style import COLOURS, axes_or_new, literal, new_figure
 
 __all__ = ["histogram", "history", "timeline", "welch"]
 
-_MOST_NAMED_ROWS = 40
+_MOST_SPACED_ROWS = 40
 _MOST_BARS = 40
 
 
@@ -32,6 +32,7 @@ def history(monitor: Monitor, *, ax: Axes | None = None) -> Axes:
         places = edges[1:]
     else:
         places = (edges[:-1] + edges[1:]) / 2
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         ax.plot(places, means, ".-" if len(means) <= 200 else "-", lw=0.8, ms=4, label=label)
     ax.plot(places, np.cumsum(weights * means) / np.cumsum(weights), lw=2, label="mean so far")
     _legend(ax)
@@ -62,10 +63,11 @@ def timeline(
     calls = [c for c in trace.calls if c.arrival <= stop and _or(c.end, now) >= start]
     rows = {who: row for row, who in enumerate(dict.fromkeys(c.who for c in calls), 1)}
     if ax is None:
-        ax = new_figure(figsize=(7.5, 1.8 + 0.17 * min(len(rows), _MOST_NAMED_ROWS)))[1]
-    width = float(np.clip(250 / max(len(rows), 1), 0.5, 7))
-    row, arrival, end = np.array(
-        [(rows[c.who], c.arrival, _or(c.end, now)) for c in calls]).reshape(-1, 3).T  # fmt: skip
+        ax = new_figure(figsize=(7.5, 1.8 + 0.17 * min(len(rows), _MOST_SPACED_ROWS)))[1]
+    points_a_row = ax.bbox.height * 72 / ax.figure.dpi / max(len(rows), 1)
+    width = float(np.clip(0.7 * points_a_row, 0.5, 7))
+    spans = [(rows[c.who], c.arrival, _or(c.end, now)) for c in calls]
+    row, arrival, end = np.array(spans).reshape(-1, 3).T
     begun = np.array([_or(c.start, _or(c.end, now)) for c in calls])
     left = np.array([c.outcome == "abandoned" for c in calls], bool)
     ax.hlines(row, arrival, begun, COLOURS[4], lw=width / 2, label="waiting")
@@ -76,7 +78,7 @@ def timeline(
     ax.set(xlabel="time", ylim=(len(rows) + 0.8, 0.2))
     if max(low, start) < min(high, stop):
         ax.set_xlim(max(low, start), min(high, stop))
-    if len(rows) <= _MOST_NAMED_ROWS:
+    if points_a_row >= 9:
         ax.set_yticks(list(rows.values()), list(map(literal, rows)), fontsize="small")
     else:
         ax.set_ylabel("caller, in order of arrival")

@@ -9,7 +9,7 @@ from typing import Any
 
 from ccmodel.kit import Level, Report, Tally
 from ccmodel.kit.report import title
-from ccmodel.queue.run import Run, Times
+from ccmodel.queue.run import Run, Times, check
 
 
 class EventList:
@@ -39,6 +39,7 @@ def by_events(
     arrivals: Times, services: Times, *, horizon: float = math.inf, warmup: float = 0.0
 ) -> Run:
     """Serve customers with these arrival and service times, by event scheduling."""
+    check(arrivals, services, horizon, warmup)
     events, waits = EventList(), []
     line: deque[int] = deque()
     capacity = Level(events, 1, name="capacity", warmup=warmup)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ccmodel.kit.report import Books, Report
-from ccmodel.queue.run import Run, Times
+from ccmodel.queue.run import Run, Times, check
 from variance.checks import Array
 
 
@@ -17,6 +17,7 @@ def by_lindley(
     arrivals: Times, services: Times, *, horizon: float = math.inf, warmup: float = 0.0
 ) -> Run:
     """Serve customers with these arrival and service times, by Lindley's recurrence."""
+    check(arrivals, services, horizon, warmup)
     starts, departure = [], 0.0
     for arrival, service in zip(arrivals, services, strict=True):
         start = departure if departure > arrival else arrival

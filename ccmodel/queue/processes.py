@@ -7,13 +7,14 @@ from typing import Any
 import simpy
 
 from ccmodel.kit import Agents, source
-from ccmodel.queue.run import Run, Times
+from ccmodel.queue.run import Run, Times, check
 
 
 def by_processes(
     arrivals: Times, services: Times, *, horizon: float = math.inf, warmup: float = 0.0
 ) -> Run:
     """Serve customers with these arrival and service times, as SimPy processes."""
+    check(arrivals, services, horizon, warmup)
     env, waits = simpy.Environment(), []
     server = Agents(env, 1, name="server", warmup=warmup)
 
