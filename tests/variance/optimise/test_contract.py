@@ -53,7 +53,7 @@ def test_results_are_the_same_wherever_they_run(optimise, processes):
     assert (
         here == optimise(family, seed=1, executor=processes) == optimise(family, seed=1, workers=2)
     )
-    assert here != optimise(family, seed=2)
+    assert here != optimise(family, seed=2) | {"seed": 1}
     json.dumps(here, allow_nan=False)
 
 
