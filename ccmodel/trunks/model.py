@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 Process = Generator[simpy.Event, Any, None]
 MOST_CALLS = 5_000_000
+_CALLS_AT_ONCE = 20_000
 
 
 class Centre:
@@ -107,7 +108,7 @@ class TrunkModel:
         if calls > MOST_CALLS:
             raise InputError(
                 f"a warm-up of {self.warm_up:g} and a horizon of {self.horizon:g} bring "
-                f"{calls:,.0f} calls a run, past the limit of {MOST_CALLS:,}; give shorter ones"
+                f"{calls:.3g} calls a run, past the limit of {MOST_CALLS:,}; give shorter ones"
             )
         self.fingerprint = repr(self)
 
@@ -117,25 +118,34 @@ class TrunkModel:
     def __call__(self, streams: Streams) -> dict[str, Any]:
         env = simpy.Environment()
         centre = Centre(env, self.system, streams)
-        if self.warm_up:
-            env.run(self.warm_up)
-        centre.start_counting()
+        self._observe(centre, self.warm_up)
         at_first = sum(centre.callers)
-        env.run(self.warm_up + self.horizon)
-        centre.count(0, 0)
-
-        states = np.array(list(centre.time_in))
-        shares = np.array(list(centre.time_in.values())) / self.horizon
-        serving = self._rates.serving(states)
+        blocked, serving, holding, reneged, arrivals = self._observe(centre, self.horizon)
         return {
             # Poisson arrivals see time averages, and those vary less than counts of blocked calls.
-            "blocking": shares @ self._rates.blocked(states),
-            "renege_share": share(np.array(centre.reneged), self._rates.arrival * self.horizon),
-            "busy_agents": shares @ serving,
-            "on_hold": shares @ (states - serving),
-            "arrivals": np.array(centre.arrivals),
+            "blocking": blocked / self.horizon,
+            "renege_share": share(reneged, self._rates.arrival * self.horizon),
+            "busy_agents": serving / self.horizon,
+            "on_hold": holding / self.horizon,
+            "arrivals": arrivals,
             "growth": sum(centre.callers) - at_first,
         }
+
+    def _observe(self, centre: Centre, duration: float) -> Array:
+        """Run on, and add up by class: time blocked, in service and on hold; reneges; arrivals."""
+        rates, start = self._rates, centre.env.now
+        totals = np.zeros((5, len(rates.classes)))
+        # A large centre seldom repeats a state, so its record is emptied now and then.
+        parts = int(duration * rates.arrival.sum() / _CALLS_AT_ONCE) + 1 if duration else 0
+        for end in np.linspace(start, start + duration, parts + 1)[1:].tolist():
+            centre.start_counting()
+            centre.env.run(end)
+            centre.count(0, 0)
+            states, times = np.array(list(centre.time_in)), list(centre.time_in.values())
+            serving = rates.serving(states)
+            totals[:3] += np.array(times) @ [rates.blocked(states), serving, states - serving]
+            totals[3:] += centre.reneged, centre.arrivals
+        return totals
 
     def measures(self, means: Mapping[str, Any]) -> dict[str, Array]:
         """The mean wait of calls that get a trunk, by Little's law."""

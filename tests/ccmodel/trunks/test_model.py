@@ -50,6 +50,14 @@ def test_two_systems_see_the_same_callers(ll1):
     assert first["service 1"].position == second["service 1"].position > 0
 
 
+def test_counting_in_parts_changes_nothing(pooled, monkeypatch):
+    model = pooled.model(horizon=30, warm_up=10)
+    whole = model(vr.Streams(seed=1, replication=0))
+    monkeypatch.setattr("ccmodel.trunks.model._CALLS_AT_ONCE", 7)
+    for name, value in model(vr.Streams(seed=1, replication=0)).items():
+        assert_allclose(value, whole[name])
+
+
 def test_a_short_warm_up_shows_as_growth(ll1):
     assert vr.MonteCarlo(ll1.model(horizon=10, warm_up=0)).run(20, seed=1)["growth"].ci[0] > 0
 

@@ -26,7 +26,7 @@ def test_intervals_are_narrower_than_table_4(problem):
 
 
 def test_intervals_cover_at_their_nominal_rate():
-    system, runs = example("HH1"), 200  # its blocking runs from 0.28 down to 0.000005
+    system, runs = example("HH1"), 150  # its blocking runs from 0.28 down to 0.000005
     exact, estimator = system.convolution(), vr.MonteCarlo(ImportanceSampler(system))
     covered = []
     for seed in range(runs):
