@@ -15,7 +15,7 @@ from variance.results.strata import StrataSummary
 from variance.results.summary import Summary
 
 _WORRYING_SKEWNESS = 0.5
-_MOST_ALLOWANCE = 1 / 3  # shape alone never leaves fewer than three degrees of freedom
+_MOST_ALLOWANCE = 1 / 4  # shape alone, taken once, leaves at least four degrees of freedom
 # What a perfect control leaves of the crude spread is rounding error, not sampling error.
 _ROUNDING = 1e-11
 
@@ -112,7 +112,9 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
     varies = root.squares > _ROUNDING**2 * crude.squares
     errors = root.matrix() * varies
     crude.add(errors / np.sqrt(spent))
-    skewness, freedom = shape.verdict(varies, corrected.textbook, most=groups.count - 1)
+    # A fit hides the tails that it has seen, and fails in those that it has not.
+    caution = 0 if corrected.textbook else 2 if betas else 1
+    skewness, freedom = shape.verdict(varies, caution, most=groups.count - 1)
     is_crude = count == 1 and not raw_is_kept and spent == groups.count - groups.pilot
     summary = Summary(
         layout, _average(means), freedom, errors, errors if is_crude else crude.matrix()
@@ -147,18 +149,17 @@ class _Shape:
             normal = 3 * variance**2 * (n - 1) ** 3 / (n + 1) / n**3
             self._sums += variance, doubt, values.cubes / n**3, values.fourths / n**4, normal
 
-    def verdict(self, varies: Array, textbook: bool, most: int) -> tuple[Array, Array]:
+    def verdict(self, varies: Array, caution: int, most: int) -> tuple[Array, Array]:
         """The skewness, and the degrees of freedom.
 
         They are Satterthwaite's. Variance reduction often leaves the error to a few runs, so
-        skewness (as in Edgeworth's expansion) and heavy tails then lower them.
+        skewness (as in Edgeworth's expansion) and heavy tails then lower them, `caution` times.
         """
         variance, doubt, cubes, fourths, normal = self._sums
         with np.errstate(all="ignore"):
             terms = np.array([doubt, cubes * variance**0.5, fourths - normal]) / variance**2
         scarcity, skewness, kurtosis = np.where(varies & np.isfinite(terms), terms, 0)
-        if not textbook:
-            scarcity += np.minimum(skewness**2 + np.maximum(kurtosis, 0), _MOST_ALLOWANCE)
+        scarcity += caution * np.minimum(skewness**2 + np.maximum(kurtosis, 0), _MOST_ALLOWANCE)
         return skewness, 1 / np.clip(scarcity, 1 / most, 1)
 
 

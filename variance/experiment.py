@@ -228,9 +228,15 @@ class Experiment:
         if len(record.table) < self._ledger.identity.budget - self.size and count < 2 * pilot:
             # After an early interruption the pilot, a valid sample too, is the larger part.
             count, pilot = min(count, pilot), 0
+        groups, correction = self._groups(count, pilot), self._recipe.correction
+        tuning = self._skipped + pilot * self.size
         if count - pilot < FEWEST_IN_STRATUM * self._recipe.strata.count:
-            return None
-        analysis = analyse(self._groups(count, pilot), self._recipe.correction, len(record.table))
+            if not self._skipped:
+                return None
+            # Interrupted just after the survey, which is a crude sample.
+            groups = Groups(record.table[: self._skipped], 1, Strata(), 0, self._batch)
+            correction, tuning = None, 0
+        analysis = analyse(groups, correction, len(record.table))
         for warning in analysis.warnings:
             warn(warning)
         summary = analysis.summary
@@ -241,7 +247,7 @@ class Experiment:
             summary,
             method=self._recipe.call,
             level=level,
-            pilot=self._skipped + pilot * self.size,
+            pilot=tuning,
             strata=analysis.strata,
             coefficients=analysis.coefficients,
             notes=(*self._notes, *analysis.warnings, *analysis.notes),

@@ -1,6 +1,7 @@
 """What Auto finds and chooses. Its bias and coverage are in the contract suite."""
 
 import re
+from itertools import count
 
 import numpy as np
 import pytest
@@ -10,8 +11,8 @@ import ccmodel
 import variance as vr
 
 
-def normals(batch, name, count=1):
-    return special.ndtri(batch.uniforms(name, count))
+def normals(batch, name, draws=1):
+    return special.ndtri(batch.uniforms(name, draws))
 
 
 @vr.vectorised
@@ -110,6 +111,20 @@ def test_a_run_can_be_extended():
     assert call_in(longer) == call_in(first)
     assert np.array_equal(longer.samples["value"][:1000], first.samples["value"])
     assert longer["value"].std_error < 0.8 * first["value"].std_error
+
+
+def test_an_interruption_just_after_the_survey_keeps_the_survey():
+    calls = count()
+
+    def model(streams):
+        if next(calls) == 200:
+            raise KeyboardInterrupt
+        return streams["a"].random() ** 3 * streams["b"].random()
+
+    with pytest.warns(vr.StatisticalWarning, match="Interrupted"):
+        results = vr.Auto(model).run(2000, 1)
+    assert call_in(results).startswith(("Sobol", "ControlVariates(Stratified"))
+    assert results["value"].ci == pytest.approx(vr.MonteCarlo(model).run(200, 1)["value"].ci)
 
 
 def test_it_cannot_be_combined():

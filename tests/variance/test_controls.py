@@ -280,6 +280,13 @@ def test_many_useless_controls_and_few_runs_cost_little():
     assert np.mean(np.square(harm)) < 0.2 / 12 / 40
 
 
+def test_controls_that_leave_only_the_tails_still_cover():
+    square = vr.vectorised(lambda batch: special.ndtri(batch.uniforms("z")[:, 0]) ** 2)
+    estimates = [vr.ControlVariates(square).run(300, seed)["value"] for seed in range(300)]
+    covered = sum(abs(estimate.mean - 1) <= estimate.half_width for estimate in estimates)
+    assert covered >= stats.binom.ppf(1e-4, 300, 0.95)
+
+
 def test_conditional_curves_match_the_model():
     u = np.array([0.1, 0.5, 0.9])
     curves = vr.conditional(model, on="u", at=u, n=20_000, seed=1, control="A")

@@ -139,8 +139,14 @@ def test_allocation_serves_the_target():
 
     assert share_of_low() == pytest.approx(0.5, abs=0.01)
     both.target = "high"
-    assert 0.05 < share_of_low() < 0.1
-    assert 0.9 < share_of_low(target="low") < 0.95
+    assert share_of_low() == pytest.approx(0.25, abs=0.01)
+    assert share_of_low(target="low") == pytest.approx(0.75, abs=0.01)
+
+
+def test_strata_that_never_varied_in_the_pilot_keep_some_runs():
+    top = vr.vectorised(lambda batch: (batch.uniforms("u") > 0.75) * batch.uniforms("noise"))
+    runs = vr.Stratified(top, on="u", strata=4, allocation="optimal").run(4000, 1).strata.runs
+    assert runs / runs[-1] == pytest.approx([0.15 / 4, 0.15 / 4, 1 / 3, 1], abs=0.002)
 
 
 def test_strata_too_thin_for_a_pilot_are_sampled_equally():

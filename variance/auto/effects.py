@@ -54,10 +54,11 @@ def find_effects(survey: Groups, outputs: Array) -> list[Effect]:
     for index, summed in enumerate(sums.values(), len(draws)):
         terms[index, :, :LINEAR_TERMS] = summed[:, _ORDER]
     selection = _Selection(terms, outputs)
-    # Single draws go first, or a stream's sum would take the credit for them.
-    allowed = np.zeros((len(sources), _TERMS), bool)
-    allowed[: len(draws)] = True
+    # Draws with a job of their own go first, or their stream's sum would take the credit.
+    allowed, counts = np.zeros((len(sources), _TERMS), bool), drawn(survey)
+    allowed[: len(draws)] = [[at == 0 or counts[name].max() <= FEW_DRAWS] for name, at in draws]
     selection.grow(allowed)
+    allowed[: len(draws)] = True
     allowed[len(draws) :, :LINEAR_TERMS] = True
     selection.grow(allowed)
     effects = [

@@ -21,7 +21,7 @@ _FEWEST_FOR_A_DESIGN = 400
 _FEWEST_TO_LOOK = 20
 _LARGEST_SURVEY = 2000
 _MOST_WATCHED = 24
-_EFFECTS_SHOWN = 5
+_STREAMS_SHOWN = 4
 # A design must promise this much more than crude Monte Carlo, since a forecast may be lucky.
 _MARGIN_OVER_CRUDE = 1.4
 _WORTH_CONTROLS = 1.15
@@ -121,10 +121,20 @@ def _findings(runs: int, names: list[str], effects: list[Effect]) -> str:
     subject = f"the variance of {listed(names) if len(names) <= 3 else 'the outputs'}"
     if not effects:
         return f"In {runs:,} runs, Auto traced none of {subject} to any one draw or stream."
-    shares = [f"{_percent(effect.share)} to {effect}" for effect in effects[:_EFFECTS_SHOWN]]
-    if rest := effects[_EFFECTS_SHOWN:]:
-        shares.append(f"{_percent(sum(effect.share for effect in rest))} to {len(rest)} more")
+    by_stream: dict[str, list[Effect]] = {}
+    for effect in effects:
+        by_stream.setdefault(effect.stream, []).append(effect)
+    parts = sorted(map(_part, by_stream.values()), reverse=True)
+    if rest := parts[_STREAMS_SHOWN:]:
+        parts[_STREAMS_SHOWN:] = [(sum(share for share, _ in rest), "other streams")]
+    shares = [f"{_percent(share)} to {what}" for share, what in parts]
     return f"In {runs:,} runs, Auto traced {subject}: {', '.join(shares)}."
+
+
+def _part(effects: list[Effect]) -> tuple[float, str]:
+    """One stream's share, and where in the stream it lies."""
+    share, top = sum(effect.share for effect in effects), effects[0]
+    return share, str(top) if top.share > 0.9 * share else f"several draws of {top.stream!r}"
 
 
 def _percent(share: float) -> str:

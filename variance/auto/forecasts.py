@@ -77,6 +77,9 @@ class Forecaster:
         top = next((effect for effect in self.effects if effect.position is not None), None)
         if top is None or top.position is None or top.share < _LEAST_SHARE_TO_STRATIFY:
             return None
+        # With no other draw, all the error would lie in one stratum's tail, where few runs see it.
+        if sum(counts.max() for counts in drawn(self.survey).values()) == 1:
+            return None
         count = int(np.clip(round(math.sqrt(self._remaining) / 7), 4, 64))
         u = self.survey.uniforms.peek(top.stream, top.position + 1)[
             top.position :: top.position + 1

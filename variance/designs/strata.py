@@ -12,8 +12,9 @@ from variance.streams import Batch
 
 FEWEST_IN_STRATUM = 2
 # A pilot can miss a stratum's rare large values, so none gets less than this part of an equal
-# share.
+# share. That is likeliest beside a stratum that has many, so there it gets part of that one's.
 _SAFETY_SHARE = 0.15
+_NEIGHBOURS_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Strata:
 
         For several outputs they minimise the sum of the variances, each relative to its own best.
         """
+        from scipy import ndimage
+
         typical = deviations.mean(axis=0)
         relative = deviations[:, typical > 0] / typical[typical > 0]
         if not relative.size:
@@ -58,7 +61,10 @@ class Strata:
         if self.fit:
             middles = self.bounds[:, 0].mean(axis=1)
             spread = fit_curve(middles, spread, method=self.fit, degree=self.degree)(middles)
-        return np.maximum(spread / spread.mean(), _SAFETY_SHARE)
+        shares = spread / spread.mean()
+        beside = ndimage.maximum_filter(shares.reshape(self.shape), size=3).ravel()
+        least = np.maximum(_NEIGHBOURS_SHARE * beside, _SAFETY_SHARE)
+        return np.where(shares < _SAFETY_SHARE, least, shares)
 
 
 def stratum_sequence(shares: Array, length: int) -> Array:
