@@ -80,7 +80,7 @@ def test_nine_classes_agree_with_the_summation(factor):
     assert (sum(nine.agents), sum(nine.trunks)) == (150, 350)
     names = ("arrival_rates", "agents", "trunks")
     system = nine.replace(
-        speed=70 * factor, **{n: np.multiply(getattr(nine, n), factor) for n in names}
+        speed=100 * factor, **{n: np.multiply(getattr(nine, n), factor) for n in names}
     )
     exact, sampled = system.convolution(), system.summation(20_000, seed=1)
     assert exact.blocking.max() > 0.01
