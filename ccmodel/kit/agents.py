@@ -29,7 +29,8 @@ class Agents(simpy.Resource):
 
     The monitors `on_duty`, `utilisation` and `queue_length` are averages over the time after
     `warmup`. The tallies `wait`, `service` and `sojourn` cover the requests made in that time,
-    of which `abandoned` left unserved. With `keep`, they all keep their values.
+    of which `abandoned` left unserved. With `keep`, they all keep their values. An infinite
+    `warmup` switches them off, which saves a little time.
     """
 
     queue: list[Any]
@@ -211,19 +212,20 @@ class Agents(simpy.Resource):
         """Account for the time since the last change. Every change calls this first."""
         now, since = self._env._now, self._since
         if now != since:
-            busy, capacity, log = len(self.users), self._capacity, self._log
+            busy, capacity = len(self.users), self._capacity
             self._busy_time += (now - since) * (busy if busy < capacity else capacity)
             self._since = now
-            log += since, capacity, busy, len(self.queue)
-            if len(log) >= _LONGEST_LOG:
-                self._digest()
+            if now > self._counting_from:
+                self._log += since, capacity, busy, len(self.queue)
+                if len(self._log) >= _LONGEST_LOG:
+                    self._digest()
 
     def _digest(self) -> None:
         self._catch_up()
         self._log += self._since, self._capacity, len(self.users), len(self.queue)
         times, *state = np.array(self._log, float).reshape(-1, 4).T
         self._log.clear()
-        self._books.hold(np.maximum(times, self._counting_from), *state)
+        self._books.hold(times.clip(self._counting_from, self._since), *state)
         for tally in (self.wait, self.service, self.sojourn):
             tally._digest()
 

@@ -263,7 +263,7 @@ class Level(Monitor):
         if self._pending != latest:
             times, values = np.array(self._pending + latest, float).reshape(-1, 2).T
             self._pending = latest
-            self._hold(np.maximum(times, self._start), values[:-1])
+            self._hold(times.clip(self._start, times[-1]), values[:-1])
 
 
 def end_of_warmup(env: Clock, warmup: float) -> float:

@@ -16,7 +16,7 @@ def steady_state(gap: Distribution, service: Distribution) -> SteadyState | None
     load = mean / mean_of(gap)
     if math.isnan(load):
         return None
-    if load == 0 or (load <= 1 and _is_constant(gap) and _is_constant(service)):
+    if mean == 0 or (load <= 1 and _is_constant(gap) and _is_constant(service)):
         return SteadyState(load, 0.0, 0.0, 0.0, mean)
     if load >= 1:
         return SteadyState(1.0, 1.0, math.inf, math.inf, math.inf)

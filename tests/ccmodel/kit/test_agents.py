@@ -88,6 +88,13 @@ def test_the_warm_up_cuts_levels_by_time_and_tallies_by_arrival():
     assert desk.queue_length.mean == pytest.approx((5 + 14) / 19)
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_endless_warm_up_records_nothing_but_busy_time():
+    starts, desk = serve([(0, 10), (2, 10)], {0: 1}, warmup=math.inf)
+    assert (starts, desk.busy_time) == ([0, 10], 20)
+    assert (desk.report()["wait"].observations, desk.queue_length.total) == (0, 0)
+
+
 def test_a_schedule_can_repeat_and_counts_from_now():
     env = simpy.Environment(100)
     desk = Agents(env, keep=True)

@@ -98,6 +98,7 @@ def test_gavers_queue_has_its_exact_mean_wait(gap, customers, exact):
         (1, Distribution("gamma", mean=0.8, shape=3, balk=0.3)),
         (Distribution("lognormal", mean=1.5, cv=1.5, balk=0.2), 0.5),
         (Distribution("empirical", values=[0.2, 1, 2]), 0.6),
+        (stats.pareto(0.9), 1.5),  # gaps with an infinite mean still make some wait
     ],
 )
 def test_a_long_run_reaches_the_steady_state(gap, service):
