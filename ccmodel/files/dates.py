@@ -26,6 +26,7 @@ _STAMP = re.compile(
     rf"|(?:{_DAY}\.?[- /]?{_MONTH}|{_MONTH}[- /]{_DAY}),?[- /]?(?:\d{{4}}|\d\d))"
     r"(?:(?:t|,? (?:at |- )?)(.+))?"
 )
+_PLAIN_TIME = re.compile(r"([01]\d|2[0-3]):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _ZONE = re.compile(r"(.*\d(?: ?[ap]m)?)( ?(?:z|utc|gmt)| ?[-+]\d\d(?::?\d\d)?| [a-z]{1,3}[sde]t)")
 _EXCEL_ZERO = datetime.date(1899, 12, 30).toordinal()
 _UNIX_ZERO = datetime.date(1970, 1, 1).toordinal()
@@ -40,8 +41,13 @@ class Stamps:
     times: Array
 
 
-def read_stamps(table: Table, column: int, order: str | None = None) -> Stamps:
-    """The dates in a column, with the times of day that follow them."""
+def read_stamps(
+    table: Table, column: int, order: str | None = None, *, apart: bool = False
+) -> Stamps:
+    """The dates in a column, with the times of day that follow them.
+
+    If they need only be told `apart`, a single date is never ambiguous.
+    """
     source = table.columns[column]
     clock = cache(_clock)
     dates: dict[str | int | None, int] = {}
@@ -57,6 +63,8 @@ def read_stamps(table: Table, column: int, order: str | None = None) -> Stamps:
     if zones - {""}:
         table.notes.append("Times are taken as written; their time zone is not converted.")
     written = [date for date in dates if isinstance(date, str)]
+    if apart and order is None and len(written) == 1:
+        order = max(ORDERS, key=lambda order: bool(_ordinal(written[0], order)))
     with units.field(f"{table.path}: column {source.name!r}"):
         order = _order(written) if order is None else units.choice(order, ORDERS, "date order")
     ordinals = np.array([_ordinal(d, order) if isinstance(d, str) else d for d in dates], float)
@@ -106,6 +114,8 @@ def _parts(cell: Cell) -> tuple[str | int | None, str | float]:
 
 
 def _clock(word: str) -> tuple[float, str]:
+    if match := _PLAIN_TIME.fullmatch(word):
+        return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3]), ""
     zone = ""
     # 08:00-08:30 is a range, but 08:00:00-05:00 has a zone; the start is the same either way.
     ranged = word.count(":") == 2 and "-" in word[4:6]

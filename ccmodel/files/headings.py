@@ -12,7 +12,7 @@ _NAMES = {
         forecast calls, calls forecast, call volume, volume, calls received, received,
         incoming calls, inbound calls, contacts offered, contacts, arrivals, number of calls,
         no of calls, n calls, num calls, call count, total calls, forecast, forecast volume,
-        count, llamadas, appels, anrufe""",
+        count, calls per hour, calls presented, presented, llamadas, appels, anrufe""",
     "agents": """agents, staff, staffing, agents scheduled, scheduled agents, agents staffed,
         number of agents, no of agents, headcount, staffed, scheduled, fte, agentes, agenten""",
     "handle_time": """aht, handle time, average handle time, avg handle time, mean handle time,

@@ -24,7 +24,7 @@ _CHUNK_CELLS = 20_000
 _TOTAL = re.compile(
     r"((grand|sub|day|daily|week|weekly)[ -]?)?"
     r"(totals?|totale?s?|totaal|sum|summe|suma|somme|gesamt|average|overall)"
-    r"( (calls|general|général|day|(for|of) .*))? ?:?",
+    r"( (calls|general|général|day))?( (for|of) .*)? ?:?",
     re.I,
 )
 
@@ -32,6 +32,8 @@ _TOTAL = re.compile(
 def spellings(heading: Cell) -> tuple[str, str, str]:
     """A heading's key as it is, without a remark in brackets, and without a unit."""
     name = cells.text(heading)[:200]
+    if "%" in name:
+        return cells.key(name.replace("%", "percent")), "", ""
     bare = re.sub(r"\s*[(\[].*", "", name)
     unitless = re.sub(r"([\W_]+in)?[\W_]+[A-Za-z]+$|(?<=[a-z])[A-Z][a-z]*$", "", bare)
     return cells.key(name), cells.key(bare), cells.key(unitless if cells.unit_in(bare) else bare)
@@ -54,11 +56,14 @@ def header_row(sample: list[Row], known: set[str]) -> int:
     widths = [sum(cells.text(cell) != "" for cell in row) for _, row in sample]
     usual = sorted(widths)[len(widths) // 2]
 
-    def merit(at: int) -> tuple[bool, int, bool]:
+    def merit(at: int) -> tuple[bool, int, bool, bool]:
         row = sample[at][1]
         wide = widths[at] >= max(usual - 1, min(usual, 2))
         names = recognised(row, known)
-        return wide or names > 1, names, widths[at] >= usual or not cells.text(row[0])
+        # A title such as "Queue,Sales" can have a known name too, but no figures just below.
+        below = [any(map(_is_figure, later[:20])) for _, later in sample[at : at + 3]]
+        heads = names > 0 and not below[0] and all(below[1:])
+        return wide or names > 1, names, widths[at] >= usual or not cells.text(row[0]), heads
 
     return max(range(len(sample)), key=merit)
 

@@ -25,7 +25,7 @@ def read_plan(path: Path, reading: Reading, period: Any) -> tuple[CallCentre, Re
     with units.field("period"):
         period = None if period is None else units.seconds(period)
     try:
-        records = Records.open(path, reading, most_rows=skills.MOST_PERIODS)
+        records = Records.open(path, reading, is_plan=True)
     except InputError as error:
         raise InputError(
             f"{error}; {_USE_FIT}" if str(error).endswith(" rows") else error
@@ -45,7 +45,7 @@ def read_plan(path: Path, reading: Reading, period: Any) -> tuple[CallCentre, Re
             name=PurePath(path).stem.strip() or None,
             period=period,
             opens=opens,
-            calls=calls[order].tolist(),
+            calls=(calls[order] * records.calls_scale(period)).tolist(),
             agents=None if agents is None else agents[order].tolist(),
             service=service,
         )
@@ -88,7 +88,7 @@ def _agents(records: Records, calls: Array) -> Array | None:
 
 
 def _service(records: Records, calls: Array, order: Array) -> Distribution:
-    times = records.handle_times(strict=True)
+    times = records.handle_times()
     if times is None:
         return options.DEFAULT_SERVICE
     table, at = records.table, records.used.get("handle_time", records.used.get("talk"))
@@ -114,7 +114,7 @@ def _timetable(records: Records, period: float | None) -> tuple[Array, float | N
                 "or name the column of times with --column start=NAME"
             )
         return np.argsort(numbers), None, period
-    stamps, dated = records.starts(strict=True)
+    stamps, dated = records.starts()
     at = records.use("start")
     _refuse(table, np.isnan(stamps.times), at, "has no time of day")
     _refuse(table, np.isnan(stamps.days), None, "has no date")
@@ -201,7 +201,7 @@ def _stated_length(records: Records, at: int) -> float | None:
     table = records.table
     lengths = table.read(at, length, strict=False)
     if records.has("end"):
-        ends, starts = (records.moments(role, strict=True).times for role in ("end", "start"))
+        ends, starts = (records.moments(role).times for role in ("end", "start"))
         lengths = (ends - starts) % DAY
     if np.isnan(lengths).all():
         return None

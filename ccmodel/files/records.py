@@ -1,12 +1,14 @@
 """A planner's table or a phone system's export, with its columns known by what they hold."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ccmodel import units
+from ccmodel.centre.skills import MOST_PERIODS
 from ccmodel.errors import InputError
 from ccmodel.files import cells, dates
 from ccmodel.files.headings import HEADINGS, SYNONYMS
@@ -32,15 +34,19 @@ class Reading:
 
 @dataclass
 class Records:
-    """A table whose columns are asked for by role: "start", "calls" and so on."""
+    """A table whose columns are asked for by role: "start", "calls" and so on.
+
+    A cell that cannot be read is an error in a plan, and NaN in a history.
+    """
 
     table: Table
     reading: Reading
     named: dict[str, int]
+    is_plan: bool = False
     used: dict[str, int] = field(default_factory=dict)
 
     @classmethod
-    def open(cls, path: Path, reading: Reading, most_rows: int = MOST_ROWS) -> "Records":
+    def open(cls, path: Path, reading: Reading, *, is_plan: bool = False) -> "Records":
         """The table at `path`, with the columns that `reading` names found."""
         if not isinstance(reading.columns or {}, Mapping):
             raise InputError('columns: must map roles to headings, as in {"calls": "recibidos"}')
@@ -51,9 +57,12 @@ class Records:
             sheet=reading.sheet,
             decimal=reading.decimal,
             encoding=reading.encoding,
-            most_rows=most_rows,
+            most_rows=MOST_PERIODS if is_plan else MOST_ROWS,
         )
-        return cls(table, reading, {role: _named(table, name) for role, name in given.items()})
+        if all(name[:1].isdigit() for name in table.header):
+            raise InputError(f"{path}: there is no header; add a first row such as start,calls")
+        named = {role: _named(table, name) for role, name in given.items()}
+        return cls(table, reading, named, is_plan)
 
     def find(self, role: str) -> int | None:
         """The column for a role, if there is one with something in it."""
@@ -62,7 +71,12 @@ class Records:
         taken = {at for other, at in (self.used | self.named).items() if other != role}
         for name in HEADINGS[role]:
             at = self.table.find(name)
-            if at is not None and at not in taken:
+            # Beside a count of calls, a "duration" may well be the interval's.
+            if (
+                at is not None
+                and at not in taken
+                and not (name == "duration" and self.has("calls"))
+            ):
                 return None if all(map(cells.is_blank, self.table.columns[at].values)) else at
         return None
 
@@ -95,17 +109,17 @@ class Records:
         rest = f" Not used: {listed(idle)}." if idle else ""
         return [f"Columns: {roles}.{rest}", *dict.fromkeys(self.table.notes)]
 
-    def moments(self, role: str, *, strict: bool) -> dates.Stamps:
+    def moments(self, role: str) -> dates.Stamps:
         """A column of times of day, which may each have a date."""
         at = self.use(role)
         sample = self.table.columns[at].values[:50]
         short = all(re.fullmatch(r"\d{0,6}", cells.text(cell)) for cell in sample)
         nowhere = np.full(len(self.table), np.nan)
         if cells.unit_in(self.table.header[at]) == 1:
-            return dates.Stamps(nowhere, self.table.durations(at, strict=strict))
+            return dates.Stamps(nowhere, self.table.durations(at, strict=self.is_plan))
         if short or not any(map(dates.is_date, sample)):
-            return dates.Stamps(nowhere, self.table.times(at, strict=strict))
-        stamps = dates.read_stamps(self.table, at, self.reading.date_order)
+            return dates.Stamps(nowhere, self.table.times(at, strict=self.is_plan))
+        stamps = dates.read_stamps(self.table, at, self.reading.date_order, apart=self.is_plan)
         if np.isnan(stamps.times).all():
             raise InputError(
                 f"{self.table.where(0, at)}: has a date but no time of day; "
@@ -116,11 +130,11 @@ class Records:
         stamps.times[bare & np.isnan(stamps.times) & ~np.isnan(stamps.days)] = 0
         return stamps
 
-    def starts(self, *, strict: bool) -> tuple[dates.Stamps, bool]:
+    def starts(self) -> tuple[dates.Stamps, bool]:
         """Each row's day and start, and whether the days are dates rather than mere labels."""
         if not self.has("start") and "start" not in self.named:
             self._find_start_by_contents()
-        stamps = self.moments("start", strict=strict)
+        stamps = self.moments("start")
         if not np.isnan(stamps.days).all():
             return stamps, True
         if not self.has("date"):
@@ -129,7 +143,9 @@ class Records:
         column = self.table.columns[at]
         dated = any(map(dates.is_date, column.values[:50]))
         if dated:
-            days = dates.read_stamps(self.table, at, self.reading.date_order).days
+            days = dates.read_stamps(
+                self.table, at, self.reading.date_order, apart=self.is_plan
+            ).days
         else:
             days = self._labelled_days(at)
         blank = column.map(cells.is_blank, bool)
@@ -159,22 +175,30 @@ class Records:
         if (date := self.find("date")) is not None:
             self.named["start"] = date
 
-    def durations(self, role: str, *, strict: bool) -> Array:
+    def calls_scale(self, interval: float) -> float:
+        """What turns the column of calls into counts, if its heading shows an hourly rate."""
+        name = self.table.header[self.use("calls")]
+        if interval == 3600 or not re.search(r"(per[ _]?|/ ?)(hour|hr|h)\b", name, re.I):
+            return 1
+        self.table.notes.append(f"{name!r} is read as an hourly rate.")
+        return interval / 3600
+
+    def durations(self, role: str) -> Array:
         """A column of durations, in seconds."""
         unit = units.choice(self.reading.time_unit or "s", TIME_UNITS, "time unit")
-        return self.table.durations(self.use(role), unit=cells.UNITS[unit], strict=strict)
+        return self.table.durations(self.use(role), unit=cells.UNITS[unit], strict=self.is_plan)
 
-    def handle_times(self, *, strict: bool) -> Array | None:
+    def handle_times(self) -> Array | None:
         """The handle time of each row: a column of its own, or talk plus hold plus wrap."""
         if not self.has("handle_time", "talk"):
             return None
         whole = self.has("handle_time") and "talk" not in self.named
         role = "handle_time" if whole else "talk"
-        times = self.durations(role, strict=strict)
+        times = self.durations(role)
         scale = self._scale(self.use(role), times)
         extras = [r for r in ("hold", "wrap") if r in self.named or (not whole and self.has(r))]
         for extra in extras:
-            times = times + np.nan_to_num(self.durations(extra, strict=strict))
+            times = times + np.nan_to_num(self.durations(extra))
         if extras:
             self.table.notes.append(f"The handle time is {' + '.join([role, *extras])}.")
         return scale * times
@@ -192,6 +216,12 @@ class Records:
                 "They are read as minutes and seconds."
             )
             return 1 / 60
+        if usual > 3600 and self.has("calls"):
+            warnings.warn(
+                f"{self.table.path}: {name!r} gives calls of over an hour; "
+                "it must be the mean for one call, not the interval's total",
+                stacklevel=1,
+            )
         if not bare or self.reading.time_unit or cells.unit_in(name) or usual >= _SHORTEST_LIKELY:
             return 1
         if given.max() < 0.1:

@@ -69,6 +69,19 @@ class History:
                 f"{self.kept.sum():,}; if this is the wrong column, use --column {role}=NAME"
             )
 
+    def read_handle_times(self) -> None:
+        """Fill in `service`, if the table has it."""
+        self.service = self.records.handle_times()
+        if self.service is not None:
+            self.check_durations(
+                self.service, "talk" if "talk" in self.records.used else "handle_time"
+            )
+
+    def check_durations(self, values: Array, role: str) -> None:
+        """Refuse a column that is largely something other than durations and blanks."""
+        blank = self.records.table.columns[self.records.used[role]].map(cells.is_blank, bool)
+        self.check_mostly_sound(np.isnan(values) & ~blank, role, "not a duration")
+
     def note(self, sentence: str) -> None:
         """Keep an assumption for the report."""
         self.records.table.notes.append(sentence)
@@ -87,7 +100,7 @@ def read_history(path: Path, reading: Reading) -> History:
     records = Records.open(path, reading)
     if not records.has("calls"):
         records = _unpivoted(records)
-    stamps, dated = records.starts(strict=False)
+    stamps, dated = records.starts()
     rows = len(records.table)
     is_log = not records.has("calls")
     kinds, names = _kinds(records)
@@ -124,7 +137,7 @@ def _read_counts(history: History) -> None:
     history.leave_out(table.columns[at].map(cells.is_blank, bool), "no count, so taken as missing")
     history.leave_out_faulty(np.isnan(history.calls), "calls", "count is not a number")
     history.leave_out_faulty(history.calls < 0, "calls", "count is negative")
-    history.service = records.handle_times(strict=False)
+    history.read_handle_times()
     if records.has("agents"):
         history.agents = table.numbers(records.use("agents"), strict=False)
 

@@ -25,9 +25,10 @@ def read_calls(history: History, answered: Any, abandoned: Any, instant: str | N
     """Fill in `service`, `wait` and `abandoned`, and leave out what never joined the queue."""
     records = history.records
     _drop_repeats(history)
-    history.service = records.handle_times(strict=False)
+    history.read_handle_times()
     if records.has("wait"):
-        history.wait = records.durations("wait", strict=False)
+        history.wait = records.durations("wait")
+        history.check_durations(history.wait, "wait")
     answer = _since_arrival(history, "answer") if records.has("answer") else None
     if answer is not None and (history.wait is None or history.service is None):
         end = _since_arrival(history, "end") if records.has("end") else np.nan * answer
@@ -69,7 +70,7 @@ def _drop_repeats(history: History) -> None:
 
 
 def _since_arrival(history: History, role: str) -> Array:
-    times = history.records.moments(role, strict=False).times
+    times = history.records.moments(role).times
     since = (times - history.times + 60) % units.DAY - 60
     # Some systems write 0:00:00 for "never".
     return np.where((times == 0) & (since > 600), np.nan, np.maximum(since, 0))

@@ -81,6 +81,8 @@ def fit(
     covered = selection.choose_calls(history)
     if history.is_log:
         read_calls(history, answered, abandoned, instant_hangups)
+    if interval:
+        history.calls = history.calls * history.records.calls_scale(interval)
     grid = lay_out(history, covered, interval, period, selection.hours, zeros)
     if not grid.means.any():
         raise history.error("every count is 0")

@@ -11,7 +11,8 @@ import numpy as np
 
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.errors import InputError
-from ccmodel.files import options
+from ccmodel.files import cells, options
+from ccmodel.files.headings import HEADINGS
 from ccmodel.files.scenario import to_toml
 from ccmodel.files.text import Path
 from ccmodel.fitting.build import Sample
@@ -149,7 +150,10 @@ class Fit:
             ("standard deviation", counts.std(axis=0, ddof=1).round(2).tolist()),
         ]
         if len(self.calls_by_type) > 1 or "calls" not in self.calls_by_type:
-            columns += self.calls_by_type.items()
+            # A type called "service" must not be taken for handle times when this is read back.
+            usual = {cells.key(name) for names in HEADINGS.values() for name in names}
+            for name, calls in self.calls_by_type.items():
+                columns.append((f"type {name}" if cells.key(name) in usual else name, calls))
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(spreadsheet_text(name) for name, _ in columns)

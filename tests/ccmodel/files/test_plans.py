@@ -118,6 +118,19 @@ def test_other_names_and_minutes(load):
     assert load("start,calls,AHT (min)\n8:00,5,3\n9:00,7,3\n").service.mean == 180
 
 
+def test_headings_that_could_mislead(load):
+    centre = load(
+        "Queue,Sales\nDate,01/02/2024\nfranja,Calls (per hour),Service (%),Duration\n"
+        "8:00,10,80,30\n8:30,20,85,30\n",
+        service="lognormal,mean=100s",
+    )
+    assert centre.calls == (5, 10)
+    with pytest.warns(UserWarning, match="no handle times"):
+        load("date,time,calls,Service (%),Duration\n1/2/24,8:00,1,80,30\n1/2/24,8:30,2,85,30\n")
+    with pytest.warns(UserWarning, match="not the interval's total"):
+        load("start,calls,handle time\n8:00,100,20000\n8:30,120,24000\n")
+
+
 def test_a_blank_handle_time_takes_the_weighted_mean(load):
     centre = load("start,calls,agents,aht\n8,30,2.5,100\n9,10,3,200\n10,0,,\n")
     assert (centre.service.mean, centre.agents) == ((100, 200, 125), (3, 3, 0))
@@ -131,6 +144,7 @@ def test_a_blank_handle_time_takes_the_weighted_mean(load):
         (rows("8:00", "8:30", "9:00", "9:10"), {}, "09:10 follows 09:00, but other rows are 30min"),
         (rows("8:00", "soon"), {}, "line 3, column 'start': 'soon' is not a time of day"),
         (rows("8-9", "9-10", "10-12"), {}, "line 4, column 'start': the others last 1h"),
+        ("8:00,5\n9:00,7\n", {}, "there is no header"),
         (rows("8:00"), {}, "--period"),
         (rows(*["8:00"] * 21_000), {}, "past the limit of 20,000 rows; .* use ccmodel fit"),
         (CLEAN, {"period": "1h"}, "the rows are 30min apart, but --period is 1h"),

@@ -228,6 +228,7 @@ def test_identical_days_have_no_busyness(fit):
         (COUNTS, {"hours": "08:15-09:00"}, "--hours must begin and end with its 30min intervals"),
         (COUNTS, {"types": "a"}, "no column of type"),
         ("date,calls\n2024-03-04,5\n2024-03-05,6\n", {}, "has a date but no time of day"),
+        (LOG.replace(",10,", ",x,"), {}, "line 6, column 'wait': not a duration: 'x'"),
         (LOG, {"types": "c"}, "unknown call type 'c'"),
         (LOG, {"period": "1s", "hours": "0-24"}, "past the limit of 20,000 intervals"),
         (LOG.replace("nswered", "x"), {}, "unknown outcomes .* --answered WORDS"),
