@@ -1,6 +1,7 @@
 """The centre's engines on one core, beside a textbook SimPy model in the same run.
 
-Each case is timed in several interleaved rounds, and its best round counts.
+Each case is timed in several interleaved rounds, and its best round counts. Days differ in
+busyness, so they are counted as calls simulated over the calls of an average day.
 """
 
 import os
@@ -18,18 +19,18 @@ import ccmodel
 
 def simulating(centre, days, **options):
     def run():
-        ccmodel.simulate(centre, days=days, seed=1, progress=False, **options)
+        results = ccmodel.simulate(centre, days=days, seed=1, progress=False, **options)
+        return results.samples["arrivals"].sum() / centre.expected_calls.sum()
 
-    return run, days
+    return run
 
 
 def textbook_days(days):
     def run():
         rng = random.Random(1)
-        for _ in range(days):
-            textbook.day(rng)
+        return sum(textbook.day(rng)["arrivals"] for _ in range(days)) / sum(textbook.CALLS)
 
-    return run, days
+    return run
 
 
 def main():
@@ -41,8 +42,8 @@ def main():
     )
     gamma = paper.replace(service=paper.service.replace(shape=2.5))
     cases = {
-        "textbook SimPy": textbook_days(40),
-        "our SimPy": simulating(paper, 40, method="crude", engine="simpy"),
+        "textbook SimPy": textbook_days(60),
+        "our SimPy": simulating(paper, 100, method="crude", engine="simpy"),
         "compiled, crude": simulating(paper, 20_000, method="crude"),
         "compiled, best": simulating(paper, 20_000, method="best"),
         "gamma 2.5, crude": simulating(gamma, 20_000, method="crude"),
@@ -52,9 +53,9 @@ def main():
     }
     rate = dict.fromkeys(cases, 0.0)
     for _ in range(parser.parse_args().rounds):
-        for name, (run, days) in cases.items():
+        for name, run in cases.items():
             began = time.process_time()
-            run()
+            days = run()
             rate[name] = max(rate[name], days / (time.process_time() - began))
     for name, days in rate.items():
         print(f"{name:22}{days:10,.1f} days a second")

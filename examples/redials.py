@@ -31,7 +31,7 @@ class Redialling(ccmodel.Day):
             if self.env.now < self.closing:
                 self.redials += 1
                 patience = self.centre.patience.draw(rng, call.period)
-                self.arrive(call.type, call.service, patience)
+                yield from self.arrive(call.type, call.service, patience)
 
     def outputs(self):
         day = super().outputs()

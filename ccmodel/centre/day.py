@@ -3,6 +3,7 @@
 from collections.abc import Generator
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ccmodel.centre.sync import Sync
 from ccmodel.kit import poisson_times, source
 from ccmodel.kit.clock import STAFFING, At
 from variance import Streams
+from variance.checks import Array
 
 Process = Generator[simpy.Event, Any, Any]
 
@@ -36,15 +38,16 @@ class Day:
     """Callers, arrival sources and period changes are processes; agents are resources.
 
     To extend it, override `caller` or `outputs` in a subclass, and pass that to
-    ``centre.model(day=...)``.
+    ``centre.model(day=...)``. Set `monitored` there to have each group's `report()`.
     """
 
+    monitored = False
     by_period = True
 
     def __init__(self, centre: CallCentre, streams: Streams, sync: str = "ac") -> None:
         self.centre, self.streams = centre, streams
         self.env = simpy.Environment()
-        self.router = Router(self.env, centre)
+        self.router = Router(self.env, centre, self.monitored)
         self.calls: list[Call] = []
         self.closing = centre.periods * centre.period
         self.busyness, self.period = 1.0, 0
@@ -79,20 +82,21 @@ class Day:
             yield At(self.env, (period + 1) * self.centre.period, STAFFING)
             self._busy_times.append([group.busy_time for group in self.router.groups])
 
-    def arrive(self, kind: int = 0, service: Any = None, patience: Any = None) -> Call:
-        """Start a call of that type now. Times that are not given are drawn."""
+    def arrive(self, kind: int = 0, service: Any = None, patience: Any = None) -> Process:
+        """Record a call of that type, and return its caller. Times not given are drawn."""
         if service is None and self._sync.service_for_all:
             service = self._service[kind](self.period)
         if patience is None and self._sync.patience_for_all:
             patience = self._patience[kind](self.period)
         call = Call(kind, self.period, self.env.now, service, patience)
         self.calls.append(call)
-        self.env.process(self.caller(call))
-        return call
+        return self.caller(call)
 
     def caller(self, call: Call) -> Process:
         """Wait for an agent and be served, or hang up."""
-        with self.router.request(call.type, patience=lambda: self._patience_of(call)) as request:
+        # Given a function, the agents call it only if there is a wait.
+        patience = partial(self._draw_patience, call) if call.patience is None else call.patience
+        with self.router.requests[call.type](patience=patience) as request:
             answered = yield request
             if answered:
                 call.wait = self.env.now - call.arrival
@@ -102,16 +106,18 @@ class Day:
             else:
                 call.wait, call.abandoned = call.patience, True
 
-    def _patience_of(self, call: Call) -> float:
-        if call.patience is None:
-            call.patience = self._patience[call.type](call.period)
+    def _draw_patience(self, call: Call) -> float:
+        call.patience = self._patience[call.type](call.period)
         return call.patience
+
+    def column(self, name: str) -> Array:
+        """One field of all the calls, as floats. A time that was never drawn is NaN."""
+        return np.array(list(map(attrgetter(name), self.calls)), float)
 
     def outputs(self) -> dict[str, Any]:
         """The day's counts and total times. Each call belongs to the period in which it arrived."""
         centre = self.centre
-        rows = [(call.type, call.period, call.wait, call.abandoned) for call in self.calls]
-        kind, period, wait, abandoned = np.array(rows, float).reshape(-1, 4).T
+        kind, period, wait, abandoned = map(self.column, ("type", "period", "wait", "abandoned"))
         good = wait < np.array([each.threshold for each in centre.call_types])[kind.astype(int)]
         cell, shape = (kind * centre.periods + period).astype(int), centre.expected_calls.shape
 

@@ -91,6 +91,13 @@ class CompiledModel(CentreModel):
 
         return Engine(self.centre, self.sync)
 
+    @property
+    def fill_uniforms(self) -> Any:
+        """The compiled generator, with which automatic controls read the draws again."""
+        from ccmodel.centre.compiled.generator import sfc64
+
+        return sfc64
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_engine"}
 

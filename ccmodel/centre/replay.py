@@ -45,12 +45,11 @@ def replay(
 
 def _in_simpy(centre: CallCentre, times: Array, kinds: Array) -> tuple[Array, Array, Any]:
     day = Day(centre, Streams())
-    calls = zip(kinds.tolist(), times[1].tolist(), times[2].tolist(), strict=True)
+    arrivals, service, patience = times.tolist()
     day.env.process(day.period_changes())
-    day.env.process(source(day.env, times[0].tolist(), lambda: day.arrive(*next(calls))))
+    day.env.process(source(day.env, arrivals, day.arrive, kinds.tolist(), service, patience))
     day.env.run()
-    wait = np.array([call.wait for call in day.calls], float)
-    return wait, np.array([call.abandoned for call in day.calls], bool), day.outputs()
+    return day.column("wait"), day.column("abandoned") > 0, day.outputs()
 
 
 def _compiled(centre: CallCentre, times: Array, kinds: Array) -> tuple[Array, Array, Any]:

@@ -1,6 +1,9 @@
 """Skill-based routing between the queues of call types and the groups of agents."""
 
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import simpy
 
@@ -25,8 +28,10 @@ def routes(centre: "CallCentre") -> tuple[list[list[int]], list[list[tuple[int, 
 class _SkilledAgents(Agents):
     """Agents who take their next call from several queues."""
 
-    def __init__(self, env: simpy.Environment, queues: list[tuple[int, Agents]]) -> None:
-        super().__init__(env, capacity=0)
+    def __init__(
+        self, env: simpy.Environment, queues: list[tuple[int, Agents]], **options: Any
+    ) -> None:
+        super().__init__(env, capacity=0, **options)
         self._queues = queues
 
     def _next(self) -> Request | None:
@@ -38,23 +43,31 @@ class _SkilledAgents(Agents):
 
 
 class Router:
-    """The centre's `groups` of agents, and the `queues` in which each call type waits."""
+    """The centre's `groups` of agents. `requests[type](patience=...)` asks for one of them."""
 
-    def __init__(self, env: simpy.Environment, centre: "CallCentre") -> None:
+    def __init__(self, env: simpy.Environment, centre: "CallCentre", monitored: bool) -> None:
         tries, serves = routes(centre)
+        warmup = 0 if monitored else math.inf
+        self.requests: list[Callable[..., Request]]
+        if len(tries) == len(serves) == 1:
+            self.groups = [Agents(env, 0, name=centre.agent_groups[0].name, warmup=warmup)]
+            self.requests = [self.groups[0].request]
+            return
         # A queue is a desk with no agents of its own, from which the groups take their calls.
-        self.queues = self.groups = [Agents(env, capacity=0) for _ in tries]
-        self._tries: list[list[Agents]] = [[]]
-        if len(tries) > 1 or len(serves) > 1:
-            self.groups = [
-                _SkilledAgents(env, [(priority, self.queues[kind]) for priority, kind in skills])
-                for skills in serves
-            ]
-            self._tries = [[self.groups[index] for index in order] for order in tries]
+        queues = [Agents(env, 0, name=kind.name, warmup=warmup) for kind in centre.call_types]
+        self.groups = []
+        for group, skills in zip(centre.agent_groups, serves, strict=True):
+            own = [(priority, queues[kind]) for priority, kind in skills]
+            self.groups.append(_SkilledAgents(env, own, name=group.name, warmup=warmup))
+        self.requests = [
+            partial(_route, [self.groups[index] for index in order], queue)
+            for order, queue in zip(tries, queues, strict=True)
+        ]
 
-    def request(self, kind: int, *, patience: Patience = None) -> Request:
-        """Ask for an agent of the first group that has one free, or else wait."""
-        for group in self._tries[kind]:
-            if group.free:
-                return group.request()
-        return self.queues[kind].request(patience=patience)
+
+def _route(groups: list[Agents], queue: Agents, *, patience: Patience = None) -> Request:
+    """Ask the first of `groups` that has an agent free, or else wait in `queue`."""
+    for group in groups:
+        if group.free:
+            return group.request()
+    return queue.request(patience=patience)

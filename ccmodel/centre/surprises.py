@@ -20,6 +20,14 @@ _BANDS = 6  # no wait, and then waits below these multiples of the threshold, an
 _MULTIPLES = (1, 3, 6, 12)
 _GAPS, _SERVICES, _BALKS, _HANG_UPS = 0, _BANDS, 2 * _BANDS, 2 * _BANDS + 1
 _MOST_BLOCKS = 13
+_FIELDS = {
+    "arrival": float,
+    "type": int,
+    "period": int,
+    "wait": float,
+    "abandoned": bool,
+    "service": float,
+}
 
 
 class Surprises:
@@ -46,18 +54,11 @@ class Surprises:
 
     def of_day(self, day: Day) -> Array:
         """The controls of a day that SimPy ran."""
-        rows = [
-            (c.arrival, c.type, c.period, c.wait, c.abandoned, c.service or 0) for c in day.calls
-        ]
-        columns = np.array(rows, float).reshape(-1, 6).T
-        kinds = (float, int, int, float, bool, float)
-        calls: list[Any] = [
-            column.astype(kind) for column, kind in zip(columns, kinds, strict=True)
-        ]
+        calls: list[Any] = [day.column(name).astype(kind) for name, kind in _FIELDS.items()]
         arrivals = np.zeros((1, *self._centre.expected_calls.shape))
         np.add.at(arrivals[0], (calls[1], calls[2]), 1)
         first = day.streams.restarted()["busyness"].random(1) if day.centre.busyness else np.ones(1)
-        return self.of([[0], [len(rows)], *calls], first, arrivals, add_surprises)[0]
+        return self.of([[0], [len(day.calls)], *calls], first, arrivals, add_surprises)[0]
 
     def of(self, calls: Any, uniforms: Array, arrivals: Array, add: Callable[..., None]) -> Array:
         """A row of controls for each day. `add` is `add_surprises`, compiled or not.

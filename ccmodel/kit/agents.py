@@ -189,8 +189,9 @@ class Agents(simpy.Resource):
             self._env.schedule(request)
 
     def _start(self, request: Request) -> None:
-        self._catch_up()
-        now = self._since
+        now = self._env._now
+        if now != self._since:
+            self._catch_up()
         self.users.append(request)
         request.resource, request.usage_since = self, now
         request._ok = request._value = True

@@ -42,7 +42,7 @@ class UniformStream(NumpyGenerator):
         self._block = block
         self._unused: Any = iter(block.tolist())
         self._end += len(block)
-        self._inverted: dict[Any, list[Any]] | None = None
+        self._inverted: dict[Any, list[Any]] = {}
 
     def _more(self, count: int) -> Array:
         if self._tail is None:
@@ -82,12 +82,17 @@ class UniformStream(NumpyGenerator):
         """
         if size is not None:
             return quantile(self._take(size))
-        self._one()
-        if self._inverted is None or len(self._inverted) > 16:
-            self._inverted = {}
-        if quantile not in self._inverted:
-            self._inverted[quantile] = np.asarray(quantile(self._block)).tolist()
-        return self._inverted[quantile][-1 - length_hint(self._unused)]
+        for _ in self._unused:
+            break
+        else:
+            self._one()
+        try:
+            values = self._inverted[quantile]
+        except KeyError:
+            if len(self._inverted) > 16:
+                self._inverted.clear()
+            values = self._inverted[quantile] = np.asarray(quantile(self._block)).tolist()
+        return values[~self._unused.__length_hint__()]
 
     def __reduce__(self) -> tuple[Any, ...]:
         row = self._batch[self._row : self._row + 1]

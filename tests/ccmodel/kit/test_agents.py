@@ -203,9 +203,13 @@ def test_the_books_balance(calls, staffing):
     assert desk.utilisation.mean * desk.on_duty.total == pytest.approx(desk.busy_time)
 
 
+class Monitored(ccmodel.Day):
+    monitored = True
+
+
 def test_utilisation_is_the_centres_occupancy():
     centre = ccmodel.example("lecuyer-buist")
-    day = ccmodel.Day(centre, vr.Streams(1))
+    day = Monitored(centre, vr.Streams(1))
     day.env.process(at_closing(day, seen := []))
     day.run()
     assert seen == [pytest.approx(day.outputs()["busy"] / (sum(centre.agents) * centre.period))]

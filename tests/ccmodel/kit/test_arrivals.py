@@ -83,3 +83,39 @@ def test_bad_arrivals_are_refused(times, columns, message):
 
     with pytest.raises(ValueError, match=message):
         run(simpy.Environment())
+
+
+def test_a_visit_is_a_process_like_any_other():
+    env, log, visits = simpy.Environment(), [], []
+
+    def visit():
+        visits.append(env.active_process)
+        try:
+            yield env.timeout(10)
+        except simpy.Interrupt as interrupt:
+            log.append((env.now, interrupt.cause))
+        yield env.timeout(1)
+        return "done"
+
+    def watcher():
+        yield env.timeout(3)
+        visits[0].interrupt("closing")
+        log.append((yield visits[0]))
+        yield env.timeout(20)
+        log.append((visits[1].is_alive, (yield visits[1]), env.now))
+
+    env.process(source(env, [1, 2], visit))
+    env.process(watcher())
+    env.run()
+    assert log == [(3, "closing"), "done", (False, "done", 24)]
+
+
+@pytest.mark.parametrize(("step", "message"), [(lambda: 1 / 0, "division"), (int, "not an event")])
+def test_a_visits_fault_stops_the_run(step, message):
+    def visit():
+        yield step()
+
+    env = simpy.Environment()
+    env.process(source(env, [1], visit))
+    with pytest.raises((ZeroDivisionError, RuntimeError), match=message):
+        env.run()
