@@ -12,16 +12,18 @@ import sys
 import time
 
 CASES = {
-    "SimPy": ("simpy", 4000),
-    "compiled, long": ("compiled", 1_500_000),
-    "SimPy, short": ("simpy", 50),
-    "compiled, short": ("compiled", 10_000),
+    "SimPy": ("simpy", "best", 3000),
+    "compiled, crude": ("compiled", "crude", 1_000_000),
+    "compiled, best": ("compiled", "best", 1_000_000),
+    "SimPy, short": ("simpy", "best", 50),
+    "compiled, short": ("compiled", "best", 10_000),
 }
 
 
-def timed(engine, days, workers, copies=1):
+def timed(engine, method, days, workers, copies=1):
     """The seconds that some simultaneous copies of a run take, and what one printed."""
-    words = f"-m ccmodel simulate --json --engine {engine} --days {days} --workers {workers}"
+    words = f"-m ccmodel simulate --json --engine {engine} --method {method} --days {days}"
+    words += f" --workers {workers}"
     command, environment = [sys.executable, *words.split()], os.environ.copy()
     environment["OPENBLAS_NUM_THREADS"] = "1"
     began = time.perf_counter()
@@ -39,12 +41,12 @@ def main():
     parser.add_argument("--rounds", type=int, default=1)
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the long runs' days")
     args = parser.parse_args()
-    timed("compiled", 1000, 1)  # fills Numba's cache
+    timed("compiled", "best", 4000, 1)  # fills Numba's cache
     print(f"{'':16}{'days':>10}{'1 worker':>10}{'2 workers':>11}{'speed-up':>10}{'ceiling':>9}")
-    for name, (engine, days) in CASES.items():
+    for name, (engine, method, days) in CASES.items():
         days = days if "short" in name else round(days * args.scale)
         ways = (days, 1), (days, 2), (days // 2, 1, 2)
-        rounds = [[timed(engine, *way) for way in ways] for _ in range(args.rounds)]
+        rounds = [[timed(engine, method, *way) for way in ways] for _ in range(args.rounds)]
         if any(one[1] != two[1] for one, two, _ in rounds):
             sys.exit(f"{name}: two workers gave another report than one")
         one, two, halves = (min(seconds for seconds, _ in way) for way in zip(*rounds, strict=True))

@@ -62,6 +62,11 @@ class _Worker:
     def kill(self) -> None:
         """End the process, whatever it is doing."""
         self.notice_death()
+        # loky's own thread fails if it is shut down with a task that it has not yet passed on.
+        deadline = time.monotonic() + 5
+        for future in filter(None, (self.task, self.rehearsal)):
+            while not (future.running() or future.done()) and time.monotonic() < deadline:
+                time.sleep(0.001)
         self._executor.shutdown(wait=True, kill_workers=True)
 
 
@@ -126,6 +131,14 @@ def cores() -> int:
     from joblib import cpu_count
 
     return cpu_count()
+
+
+def crowding() -> float:
+    """How many times longer than usual a process would take to start, on a busy machine."""
+    try:
+        return max(1.0, os.getloadavg()[0] / (os.cpu_count() or 1))
+    except (AttributeError, OSError):
+        return 1.0
 
 
 def _setting() -> tuple[Any, ...]:

@@ -15,7 +15,7 @@ from typing import Any
 from variance.checks import listed, whole
 from variance.errors import warn
 from variance.execution.executors import ExecutorPool
-from variance.execution.processes import LocalPool, cores
+from variance.execution.processes import LocalPool, cores, crowding
 from variance.execution.tasks import Task, packed, timed, unpacked
 from variance.models import Model, batch_form, changed_shapes, fault
 from variance.streams import Batch
@@ -126,7 +126,7 @@ class Runner:
         if self._seconds_a_row * rows < _WORTH_SENDING:
             return False
         # A batch model is usually compiled, and each worker must load that code too.
-        worth = _WORTH_STARTING * (2 if batch_form(self._latest[0].model) else 1)
+        worth = _WORTH_STARTING * crowding() * (2 if batch_form(self._latest[0].model) else 1)
         repaid = (self._seconds_spent + self._seconds_a_row * (rows + later)) / worth
         pool.grow(min(self._workers, max(os.cpu_count() or 2, int(repaid))), start=repaid > 1)
         return pool.slots > 0 and self._has_rehearsed(pool, *self._latest, rows + later)

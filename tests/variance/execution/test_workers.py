@@ -56,8 +56,14 @@ def imported(path, monkeypatch):
     return module
 
 
-def test_a_short_run_starts_no_process(monkeypatch):
-    monkeypatch.setattr(runner, "timed", lambda task, real=runner.timed: (real(task)[0], 0.03))
+@pytest.mark.parametrize("load", [1, 5])
+def test_a_short_run_starts_no_process_even_when_a_busy_machine_slows_it(monkeypatch, load):
+    def timed(task, real=runner.timed):
+        return real(task)[0], 0.003 * load * len(task.batch)
+
+    monkeypatch.setattr(runner, "timed", timed)
+    monkeypatch.setattr(os, "getloadavg", lambda: [load * os.cpu_count()] * 3, raising=False)
+    monkeypatch.setattr(processes, "_resting", [])
     monkeypatch.setattr(processes, "_Worker", None)
     assert_complete(vr.MonteCarlo(uniform).run(500, seed=1, workers=8), 500)
 
@@ -165,6 +171,16 @@ def slow_here(model):
         return {"value": model(streams), "_pid": os.getpid()}
 
     return vr.MonteCarlo(slowed)
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_pool_can_be_closed_straight_after_it_was_given_work():
+    for _ in range(5):
+        pool = processes.LocalPool()
+        pool.grow(1)
+        futures = [*pool.rehearse(b""), pool.submit(b"")]
+        pool.close()
+        assert all(future.done() for future in futures)
 
 
 def test_workers_take_over_a_long_run():
