@@ -25,7 +25,7 @@ _COMMANDS = {
     "study": "reproduce a published table or figure",
 }
 _BAD_INPUT = 2
-_INTERRUPTED = 130
+INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -49,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _BAD_INPUT
         except KeyboardInterrupt:
             _complain("error", "interrupted")
-            return _INTERRUPTED
+            return INTERRUPTED
     return status
 
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ccmodel.cli import _centre
+from ccmodel.cli import INTERRUPTED, _centre
 from ccmodel.cli._running import run_options
 from ccmodel.cli._scenario import SCENARIO_HELP
 
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _centre.add_estimate_arguments(parser)
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     from ccmodel.centre.estimates import compare
     from ccmodel.cli._output import show, show_json, show_table
     from ccmodel.errors import InputError
@@ -59,8 +59,8 @@ def run(args: argparse.Namespace) -> None:
             for m in _centre.LABELS
         )
         show_table(["measure", "A", "B", "B - A", "variance reduction"], rows)
-        names = [[[r.name for r in c.call_types + c.agent_groups]] for c in (before, after)]
-        if names[0] == names[1] and len(results) and (chosen["by_period"] or before.types):
+        names = [[r.name for r in c.call_types + c.agent_groups] for c in (before, after)]
+        if names[0] == names[1] and (chosen["by_period"] or before.types):
             show()
             show("B - A in detail:")
             _centre.show_details(before, results, inputs=False)
@@ -71,3 +71,4 @@ def run(args: argparse.Namespace) -> None:
         from ccmodel.plots.style import save
 
         save(plots.comparison(before, after, results), args.plot)
+    return INTERRUPTED if results.partial else 0

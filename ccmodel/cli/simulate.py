@@ -2,7 +2,7 @@
 
 import argparse
 
-from ccmodel.cli import _centre
+from ccmodel.cli import INTERRUPTED, _centre
 from ccmodel.cli._running import run_options
 from ccmodel.cli._scenario import SCENARIO_HELP
 
@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _centre.add_estimate_arguments(parser)
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     from ccmodel.centre.estimates import simulate
     from ccmodel.cli._output import show, show_json, show_table
     from variance.text import factor
@@ -44,3 +44,4 @@ def run(args: argparse.Namespace) -> None:
         from ccmodel.plots.style import save
 
         save(plots.overview(centre, results), args.plot)
+    return INTERRUPTED if results.partial else 0

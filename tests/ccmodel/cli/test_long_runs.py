@@ -127,6 +127,7 @@ def test_ctrl_c_gives_a_partial_report_and_the_run_resumes(simulate, tmp_path):
             process.kill()
     report = json.loads(out)
     assert report["partial"]
+    assert process.returncode == 130
     assert report["days"] == len(load_record(path).table) < days
     assert "Interrupted" in err
     assert "Traceback" not in err
