@@ -132,7 +132,7 @@ def _as_json(plan: "Plan", assumptions: list[str]) -> dict[str, Any]:
         "lower_bound": {"cost": plan.lower_bound, "proved": False},
         "repairs": plan.repairs,
         "days_in_all": plan.days,
-        **_centre.as_json(plan.results, "best", assumptions),
+        **_centre.as_json(plan.results, plan.method, assumptions),
         "seed": plan.seed,
         "check_seed": plan.results.seed,
     }
@@ -152,7 +152,7 @@ def _show(plan: "Plan", name: str, assumptions: list[str]) -> None:
     show()
     repairs = f", after {plan.repairs} failed and led to repairs" if plan.repairs else ""
     show(f"Every target is met, with {100 * plan.confidence:g}% confidence.")
-    show(f"The check ran {plan.results.n:,} fresh days with seed {plan.results.seed}{repairs}.")
+    show(f"The check ran on fresh numbers: {_centre.effort(plan.results, plan.method)}{repairs}.")
     show(
         "The lower bound is heuristic, not proved: it is the search's model with agents divisible."
     )

@@ -73,13 +73,14 @@ class Plan(Roster):
     """The cheapest roster found that meets every target with the stated `confidence`.
 
     `centre` has the plan's agents. `results` and `checks` come from random numbers that the search
-    never saw. `rostered` is the plan after `shrinkage`, and `erlang` the Erlang C plan before it.
-    `lower_bound` is heuristic, not proved. `repairs` counts the checks that earlier answers
-    failed, and `days` all the days simulated.
+    never saw, by that `method` of `simulate`. `rostered` is the plan after `shrinkage`, and
+    `erlang` the Erlang C plan before it. `lower_bound` is heuristic, not proved. `repairs` counts
+    the checks that earlier answers failed, and `days` all the days simulated.
     """
 
     centre: CallCentre
     results: Results
+    method: str
     checks: tuple[Check, ...]
     confidence: float
     shrinkage: float

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack
@@ -12,14 +13,15 @@ from ccmodel import units
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.errors import InputError
 from ccmodel.planning import programmes
+from ccmodel.planning.budget import Budget
 from ccmodel.planning.plan import Check, Plan, Roster
 from ccmodel.planning.problem import Problem, check_size
-from ccmodel.planning.search import Budget, Outcome, Search
+from ccmodel.planning.search import Outcome, Search
 from ccmodel.planning.shift_files import read_shifts
 from ccmodel.planning.shifts import MOST_SHIFTS, Pattern, Shift, patterns, single_periods
-from ccmodel.planning.simulator import Simulator
+from ccmodel.planning.simulator import Simulator, method_for
 from ccmodel.planning.starts import erlang_staffing
-from ccmodel.planning.targets import Targets
+from ccmodel.planning.targets import Targets, periods
 from variance import Estimate
 from variance.checks import Array, whole
 from variance.execution.progress import Progress
@@ -132,12 +134,14 @@ def _plan(
         by_shift = problem.by_pattern(roster)[:, : len(names)]
         return Roster(staffing, by_shift, tuple(names), float(hours), round(float(cost), 9))
 
+    _warn_of_neglect(targets, outcome)
     best, erlang = described(outcome.roster), erlang_staffing(problem)
     gross = np.ceil(best.staffing / (1 - shrinkage) - 1e-9)
     return Plan(
         **vars(best),
         centre=centre.replace(agents=best.staffing.tolist()),
         results=outcome.check.results,
+        method=method_for(centre),
         checks=_checks(targets, outcome),
         confidence=confidence,
         shrinkage=shrinkage,
@@ -148,6 +152,18 @@ def _plan(
         days=simulator.days,
         seed=seed,
     )
+
+
+def _warn_of_neglect(targets: Targets, outcome: Outcome) -> None:
+    if targets.measures[0] != "service_level":
+        return
+    levels = outcome.check.results["service_level_by_period"]
+    if len(poor := np.flatnonzero(levels.ci[1] < targets.neglect)):
+        warnings.warn(
+            f"The service level falls to {levels.mean[poor].min():.0%} in "
+            f"{periods(targets.centre, poor)}. The targets allow that; a period_target would not.",
+            stacklevel=4,
+        )
 
 
 def _between(options: Mapping[str, Any], name: str, usual: float, low: float, high: float) -> float:

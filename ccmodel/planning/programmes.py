@@ -22,7 +22,7 @@ _KNOTS = np.array([0, 0.07, 0.17, 0.32, 0.55, 0.9, 1.4, 2.2, 4])
 _STEPS = np.array([0, 0.2, 0.5, 1, 2, 4])  # the rings of the trust region, in step sizes
 _MISS_PRICE = 20  # of a target's whole allowance, in costs of the plan
 _LIMITS = {"mip_max_nodes": 100, "mip_rel_gap": 1e-3}
-_MOST_FREE = 40
+MOST_FREE = 40  # decisions, beyond which the integer programmes only round
 
 
 class Solution(NamedTuple):
@@ -58,8 +58,11 @@ class _Programme:
         """The sum of each matrix times its block of variables must be at `least` that."""
         self._rows.append((blocks, least, exactly))
 
-    def solve(self, whole: bool) -> Solution:
-        """The best roster found, and the shadow prices of the last requirement."""
+    def solve(self, whole: bool, near: Array | None = None) -> Solution:
+        """The best roster found, and the shadow prices of the last requirement.
+
+        A whole one is looked for first around `near`, by default the best fractional one.
+        """
         blocks, sides, kinds = zip(*self._rows, strict=True)
         rows = [[row.get(index) for index in range(len(self._costs))] for row in blocks]
         matrix, side = sparse.block_array(rows, format="csr"), np.concatenate(sides)
@@ -73,20 +76,25 @@ class _Programme:
 
         bounds = np.stack([np.zeros(len(costs)), np.concatenate(self._ceilings)], axis=1)
         bounds[roster, 0] = self._floor
-        relaxed = within(bounds)
-        found = relaxed.x
-        if found is not None and whole:
-            # Rounding each way is nearly as good as a free choice, and far quicker.
-            near, reach = bounds.copy(), 2 if self._size <= _MOST_FREE else 0
-            near[roster, 0] = np.maximum(np.floor(found[roster] + 1e-6) - reach, self._floor)
-            near[roster, 1] = np.ceil(found[roster] - 1e-6) + reach
-            integers = np.arange(len(costs)) < self._size
-            found = within(near, integers).x
-            found = within(bounds, integers).x if found is None else found
-        if found is None:
-            raise InputError("no plan has min_agents for every call type and is within max_agents")
-        chosen = found[roster].round().astype(int) if whole else found[roster].clip(0).round(6)
-        return Solution(chosen, -relaxed.ineqlin.marginals[-len(sides[-1]) :])
+        if near is None:
+            relaxed = _solved(within(bounds))
+            near = relaxed.x[roster].clip(0).round(6)
+            if not whole:
+                return Solution(near, -relaxed.ineqlin.marginals[-len(sides[-1]) :])
+        # Rounding each way is nearly as good as a free choice, and far quicker.
+        box, reach = bounds.copy(), 2 if self._size <= MOST_FREE else 0
+        box[roster, 0] = np.maximum(np.floor(near) - reach, self._floor)
+        box[roster, 1] = np.ceil(near) + reach
+        integers = np.arange(len(costs)) < self._size
+        if (found := within(box, integers)).x is None:
+            found = _solved(within(bounds, integers))
+        return Solution(found.x[roster].round().astype(int), np.zeros(len(sides[-1])))
+
+
+def _solved(result: Any) -> Any:
+    if result.x is None:
+        raise InputError("no plan has min_agents for every call type and is within max_agents")
+    return result
 
 
 @contextmanager
@@ -167,15 +175,49 @@ def cheapest(
     blocks = {agents: response.slopes, rises: -shift, falls: shift}
     programme.require(blocks, response.slopes @ staffing, exactly=True)
 
-    scale = 100 / (1 - problem.targets.bounds)  # keeps the solver's tolerances out of the way
-    weights = sparse.diags_array(scale) @ response.weights @ shift
-    price = _MISS_PRICE * (wages @ staffing + 1) / 100
-    missed = programme.variables(np.full(len(needs), price), np.inf)
+    weights = response.weights @ shift
     blocks = {rises: weights * gains.ravel(), falls: -weights * losses.ravel()}
-    blocks[missed] = sparse.eye_array(len(needs))
-    programme.require(blocks, scale * (needs - response.levels))
-    roster, prices = programme.solve(whole)
+    price = _MISS_PRICE * (wages @ staffing + 1)
+    scale = _aim(programme, problem, blocks, needs - response.levels, price)
+    roster, prices = programme.solve(whole and len(problem.costs) <= MOST_FREE)
+    if whole and len(problem.costs) > MOST_FREE:
+        roster = _rounded(problem, response, needs, roster, floor, price)
     return Solution(roster, prices * scale * problem.costs.mean())
+
+
+def _aim(
+    programme: _Programme, problem: Problem, blocks: dict[int, Any], rises: Array, price: float
+) -> Array:
+    """Ask for those `rises` in the levels, or charge for missing them. Return the rows' scale."""
+    scale = 100 / (1 - problem.targets.bounds)  # keeps the solver's tolerances out of the way
+    rows = {block: sparse.diags_array(scale) @ matrix for block, matrix in blocks.items()}
+    missed = programme.variables(np.full(len(rises), price / 100), np.inf)
+    programme.require(rows | {missed: sparse.eye_array(len(rises))}, scale * rises)
+    return scale
+
+
+def _rounded(
+    problem: Problem, response: Response, needs: Array, near: Array, floor: Any, price: float
+) -> Array:
+    """Round by the model's tangent planes at `near`, which make a far smaller programme."""
+    effects, origin = response.slopes @ problem.matrix, response.slopes @ response.staffing.ravel()
+    shares = special.expit(response.log_odds + effects @ near - origin)
+    tangents = response.weights @ sparse.diags_array(shares * (1 - shares)) @ effects
+    levels = response.predict(effects @ near - origin)
+    # Rows that no rounding could break are left empty.
+    loose = abs(tangents) @ (near % 1 > 0) < levels - needs
+    tangents = sparse.diags_array(1.0 - loose) @ tangents
+    least = tangents @ near + needs - levels
+    for _ in range(3):
+        programme = _Programme(problem, floor)
+        _aim(programme, problem, {0: tangents}, least, price)
+        roster = programme.solve(True, near).roster
+        # Planes lie above the curves, so ask for more wherever that left a target short.
+        short = needs - response.predict(effects @ roster - origin)
+        if (short < 0.002 * (1 - needs)).all():
+            break
+        least = np.where(short > 0, tangents @ roster + 1.5 * short, least)
+    return roster
 
 
 def _chords(log_odds: Array, neglect: float) -> tuple[Array, Array, Array]:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from ccmodel.planning import programmes
+from ccmodel.planning.budget import Budget
 from ccmodel.planning.neighbours import neighbours
 from ccmodel.planning.problem import Problem
 from ccmodel.planning.response import Response, Slopes
@@ -26,39 +27,10 @@ _DAMPINGS = (0.004, 0.02)  # the least, in the first round and in the last
 _NOISE = 3e-4  # a loss too small to tell from chance, as a share of the cost
 _MOST_REPAIRS = 10
 _MOST_CHECKS = 6
+_MANY_TARGETS = 20
 _TRIED_AT_ONCE = 8
 _PATIENCE = 3  # rounds of local search that bring nothing
 _LEAST_SAVING = 5e-4
-
-
-@dataclass(frozen=True)
-class Budget:
-    """How many days each part of the search may simulate."""
-
-    rounds: int
-    slopes: int  # in each round
-    sample: int  # to compare rosters
-    precise: int  # to judge or check one
-    local: int  # for the whole local search
-
-    @classmethod
-    def of(cls, problem: Problem, effort: float) -> "Budget":
-        """Small centres get more days, as theirs are both cheaper and noisier."""
-        groups, cells = problem.shape[0], problem.targets.pools.shape[1]
-        work = problem.centre.expected_calls.sum() * (3 if problem.skills.size > 1 else 1)
-        work += 200 + 10 * cells
-        thrift = effort * min(1, 80_000 / work)
-
-        def days(calls: float, least: int, most: int, fewest: int) -> int:
-            return max(fewest, round(thrift * np.clip(calls / work, least, most)))
-
-        return cls(
-            rounds=6 if groups == 1 else min(6 + 2 * groups, 16),
-            slopes=days(4e6, 1500 if groups == 1 else 3000, 8000, 64),
-            sample=days(1e6, 200, 2000, 32),
-            precise=min(days(4e7, 4000, 100_000, 300), max(20_000_000 // cells, 300)),
-            local=days(1e8, 8000, 300_000, 0),
-        )
 
 
 @dataclass(frozen=True)
@@ -97,7 +69,9 @@ class Search:
         """Search, check, and repair until a check is passed."""
         staffing = self._descend(self._start())
         self._show(1, "Choosing whole agents")
-        first = self._simulator.read(staffing, self._first_look)
+        first = self._readings[staffing.tobytes()] = self._simulator.read(
+            staffing, self._first_look
+        )
         roster, reading = self._improve(*self._settle(first, None))
         while True:
             self._show(3, "Checking on fresh numbers")
@@ -183,7 +157,9 @@ class Search:
 
     @property
     def _first_look(self) -> int:
-        return min(max(self._budget.precise // 25, 1000), self._budget.precise)
+        """Of many targets some are always close, so a short run would decide nothing."""
+        most, many = self._budget.precise, len(self._targets) > _MANY_TARGETS
+        return min(max(most // 5, 4000) if many else max(most // 25, 1000), most)
 
     def _room(self, reading: Reading, luck: float, days: int) -> Array:
         """By how much each level must beat its bound, in a run like `reading` but of `days`."""
@@ -221,13 +197,21 @@ class Search:
     def _settle(self, reading: Reading, floor: Array | None) -> tuple[Array, Reading]:
         """A safe, whole roster near `reading`, with at least the agents of `floor`."""
         problem = self._problem
+        # The slopes of many decisions are noisy, and this is no time to follow them far.
+        small = len(problem.costs) <= programmes.MOST_FREE
+        damping = _DAMPINGS[1] if small else max(self._damping, 4 * _DAMPINGS[1])
         for attempt in range(_MOST_REPAIRS):
             self._show(1, "Choosing whole agents")
+            levels, needs = reading.levels.mean, self._needs(reading, extra=1.5**attempt - 0.5)
+            if attempt:
+                # A level that is high but too uncertain gets surer as its misses get fewer.
+                doubtful = self._short(reading) & (levels > needs)
+                needs = np.where(doubtful, (1 + levels) / 2, needs)
             roster, _ = programmes.cheapest(
                 problem,
-                self._response(reading.staffing, reading.levels.mean),
-                self._needs(reading, extra=1.5**attempt - 0.5),
-                min(self._damping, _DAMPINGS[1] if len(problem.costs) < 40 else 1),
+                self._response(reading.staffing, levels),
+                needs,
+                damping,
                 whole=True,
                 # With few seats, agents may have to be moved and not only added.
                 floor=None if problem.limited else floor,
@@ -235,7 +219,7 @@ class Search:
             reading = self._judge(roster)
             if not self._short(reading).any():
                 return roster, reading
-            floor = roster
+            floor = roster if attempt or small else floor
             if attempt % 3 == 2:
                 self._slopes.measure(reading.staffing, self._budget.slopes, memory=0.5)
         raise self._unmet(reading, self._short(reading))

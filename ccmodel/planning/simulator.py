@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ccmodel.centre.estimates import simulate
+from ccmodel.centre.scenario import CallCentre
 from ccmodel.planning.targets import Targets
 from variance import Batch, Estimate, Results
 from variance.checks import Array
@@ -14,6 +15,14 @@ from variance.execution.runner import Runner
 
 _SEARCH, _CALIBRATION, _CHECK = range(3)
 _COUNTS = ("arrivals", "good", "abandoned", "short_abandons")
+_CALLS_A_DAY, _CALLS_A_PART = 1000, 5
+
+
+def method_for(centre: CallCentre) -> str:
+    """The best method has dozens of controls, which are steady only with many calls to fit on."""
+    totals = np.concatenate([centre.expected_calls.sum(axis=axis) for axis in (0, 1)])
+    busy = centre.expected_calls.sum() >= _CALLS_A_DAY and totals[totals > 0].min() >= _CALLS_A_PART
+    return "best" if busy else "combined"
 
 
 @dataclass(frozen=True)
@@ -61,6 +70,7 @@ class Simulator:
             days=days,
             seed=self._seed_for(_CALIBRATION) if check is None else self._seed_for(_CHECK, check),
             by_period=check is not None or not self._targets.daily.all(),
+            method=method_for(self._targets.centre),
             progress=False,
             **self._options,
         )

@@ -1,0 +1,37 @@
+"""The days that a search may simulate. They depend on the problem, never on the clock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccmodel.planning.problem import Problem
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How many days each part of the search may simulate."""
+
+    rounds: int
+    slopes: int  # in each round
+    sample: int  # to compare rosters
+    precise: int  # to judge or check one
+    local: int  # for the whole local search
+
+    @classmethod
+    def of(cls, problem: Problem, effort: float) -> "Budget":
+        """Small centres get more days, as theirs are both cheaper and noisier."""
+        groups, cells = problem.shape[0], problem.targets.pools.shape[1]
+        work = problem.centre.expected_calls.sum() * (3 if problem.skills.size > 1 else 1)
+        work += 200 + 10 * cells
+        thrift = effort * min(1, 80_000 / work)
+
+        def days(calls: float, least: int, most: int, fewest: int) -> int:
+            return max(fewest, round(thrift * np.clip(calls / work, least, most)))
+
+        return cls(
+            rounds=6 if groups == 1 else min(5 + groups, 10),
+            slopes=days(4e6, 1500 if groups == 1 else 3000, 4000, 64),
+            sample=days(1e6, 200, 1000, 32),
+            precise=min(days(4e7, 4000, 100_000, 300), max(20_000_000 // cells, 300)),
+            local=days(1e8, 8000, 300_000, 0),
+        )
