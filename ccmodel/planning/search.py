@@ -186,7 +186,7 @@ class Search:
 
         def undecided(reading: Reading) -> bool:
             hopeful = reading.levels.mean + self._luck * reading.levels.std_error
-            return self._short(reading).any() and all(hopeful >= self._needs(reading))
+            return any(self._short(reading)) and all(hopeful >= self._needs(reading))
 
         reading = self._readings.get(staffing.tobytes())
         while reading is None or (reading.results.n < most and undecided(reading)):

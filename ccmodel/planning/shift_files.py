@@ -69,8 +69,7 @@ def _from_list(table: Table, start: int, end: int) -> list[Shift]:
     breaks, used = _breaks(table)
     costs = _costs(table)
     used |= {start, end, name, groups, table.find(*_COST), table.find(*_LENGTH)}
-    if ignored := [n for at, n in enumerate(table.header) if n and at not in used]:
-        warnings.warn(f"{table.path}: the columns {listed(ignored)} are not used", stacklevel=2)
+    _warn_unused(table, [at for at in range(len(table.header)) if at not in used])
     names, skilled = ([""] * len(table) if at is None else table.texts(at) for at in (name, groups))
     shifts: list[Shift] = []
     for row in range(len(table)):
@@ -148,15 +147,29 @@ def _from_columns(table: Table, centre: CallCentre) -> list[Shift]:
     # A column with a slip in it is still a shift, if it follows the labels.
     first = min(first, 1 + max((at for at in labels | {time} if at is not None), default=first))
     times = None if time is None else _filled(body, time, _times(body, time))
+    rest = [at for at in range(first, len(table.header)) if at not in labels]
+    remarks = [at for at in rest if _is_remark(body, at)]
+    _warn_unused(table, remarks)
     shifts = []
-    for at in range(first, len(table.header)):
-        if at not in labels and (table.header[at] or body.columns[at].filled()):
+    for at in rest:
+        if at not in remarks and (table.header[at] or body.columns[at].filled()):
             marks = np.nan_to_num(body.read(at, _mark))
             cost = _filled(prices, at, prices.numbers(at))[0] if len(prices) else None
             with units.field(table.path):
                 name = table.header[at] or f"column {at + 1}"
                 shifts.append(_from_marks(name, marks, times, cost, centre))
     return shifts
+
+
+def _is_remark(table: Table, column: int) -> bool:
+    unmarked = np.isnan(table.read(column, _mark, strict=False)).all()
+    total = cells.key(table.header[column]) in ("total", "sum")
+    return total or bool(unmarked and table.columns[column].filled())
+
+
+def _warn_unused(table: Table, columns: Sequence[int]) -> None:
+    if names := [table.header[at] for at in columns if table.header[at]]:
+        warnings.warn(f"{table.path}: the columns {listed(names)} are not used", stacklevel=2)
 
 
 def _times(table: Table, column: int) -> Array:

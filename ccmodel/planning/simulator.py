@@ -97,7 +97,9 @@ class Simulator:
                 freedom = np.atleast_2d(results[count + targets.suffix].degrees_of_freedom)
                 column = freedom[:, target.period]
                 fields[3, index] = np.median(column) if target.type is None else column[target.type]
-        return Estimate(fields[0], fields[1], fields[2], fields[3])
+        # Where every call went well, rounding alone would leave an error and a level above 1.
+        errors = fields[1] * (fields[1] > 1e-10)
+        return Estimate(np.where(fields[0] > 1 - 1e-9, 1, fields[0]), errors, fields[2], fields[3])
 
 
 def _fields(estimate: Estimate) -> tuple[Any, Any, Any]:

@@ -165,6 +165,7 @@ def test_empty_periods_get_nobody_unless_patient_callers_are_left():
 def test_a_period_with_hardly_any_calls_can_have_a_target():
     plan = ccmodel.staff(SMALL.replace(calls=[0.02, 30, 0.02]), period_target=0.7, **QUICK)
     assert plan.agents[0] == 1
+    assert all(0.7 < check.estimate.mean <= 1 for check in plan.checks)
 
 
 def test_limits_on_agents_are_kept():

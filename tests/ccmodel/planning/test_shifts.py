@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,8 @@ from ccmodel.planning import Shift
 from ccmodel.planning.shift_files import read_shifts
 from ccmodel.planning.shifts import patterns
 
-BANK = Path("/work/shared/data/anonymous_bank_shifts.csv")
+FOLDER = Path(os.environ.get("CCMODEL_REAL_DATA", Path(__file__).parents[4] / "shared" / "data"))
+BANK = FOLDER / "anonymous_bank_shifts.csv"
 
 
 def centre(periods=6, period="1h", opens="08:00"):
@@ -97,6 +99,9 @@ def test_a_cell_may_hold_several_breaks_and_names_may_be_left_out(tmp_path):
 def test_a_column_that_is_not_understood_is_pointed_out(tmp_path):
     with pytest.warns(UserWarning, match="'wage' are not used"):
         read(tmp_path, "name,start,end,wage\na,08:00,12:00,99\n")
+    with pytest.warns(UserWarning, match="'Remarks', 'Total' are not used"):
+        found = read(tmp_path, "time,a,Remarks,Total\n08:00,1,checked,1\n09:00,1,,1\n")
+    assert found == {"a": ("110000", 2)}
 
 
 @pytest.mark.parametrize(
