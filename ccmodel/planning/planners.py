@@ -155,13 +155,21 @@ def _plan(
 
 
 def _warn_of_neglect(targets: Targets, outcome: Outcome) -> None:
+    """Point out where a plan meets its targets in a way that the user may not have meant."""
     if targets.measures[0] != "service_level":
         return
-    levels = outcome.check.results["service_level_by_period"]
+    results = outcome.check.results
+    levels, lost = results["service_level_by_period"], results["abandonment"]
     if len(poor := np.flatnonzero(levels.ci[1] < targets.neglect)):
         warnings.warn(
             f"The service level falls to {levels.mean[poor].min():.0%} in "
             f"{periods(targets.centre, poor)}. The targets allow that; a period_target would not.",
+            stacklevel=4,
+        )
+    if len(targets.measures) == 1 and lost.ci[0] > 1 - targets.bounds.min():
+        warnings.warn(
+            f"{lost.mean:.0%} of callers hang up, which this service level partly overlooks. "
+            "Set max_abandonment, or use the service level 'offered'.",
             stacklevel=4,
         )
 

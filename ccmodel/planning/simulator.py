@@ -16,6 +16,7 @@ from variance.execution.runner import Runner
 _SEARCH, _CALIBRATION, _CHECK = range(3)
 _COUNTS = ("arrivals", "good", "abandoned", "short_abandons")
 _CALLS_A_DAY, _CALLS_A_PART = 1000, 5
+_FEW_MISSES = 2
 
 
 def method_for(centre: CallCentre) -> str:
@@ -40,6 +41,10 @@ class Simulator:
     def __init__(self, targets: Targets, seed: int, runner: Runner, options: Any) -> None:
         self._targets, self._seed, self._runner, self._options = targets, seed, runner, options
         self._sampled = 0
+        # The centre's own measures divide by the calls expected. That is too noisy for a part of
+        # the day, or where few misses are allowed, so those divide by the calls counted.
+        misses = targets.centre.expected_calls.sum() * (1 - targets.bounds)
+        self._own = targets.daily & (misses >= _FEW_MISSES)
         self.days = 0
 
     def _seed_for(self, *purpose: int) -> int:
@@ -69,7 +74,7 @@ class Simulator:
             self._targets.centre.replace(agents=staffing.tolist()),
             days=days,
             seed=self._seed_for(_CALIBRATION) if check is None else self._seed_for(_CHECK, check),
-            by_period=check is not None or not self._targets.daily.all(),
+            by_period=check is not None or not self._own.all(),
             method=method_for(self._targets.centre),
             progress=False,
             **self._options,
@@ -82,13 +87,12 @@ class Simulator:
     def _levels(self, results: Results) -> Estimate:
         targets = self._targets
         fields = np.zeros((4, len(targets)))
-        if not targets.daily.all():
-            # Ratios to the calls counted, as a quiet cell's count may be far from its expectation.
+        if not self._own.all():
             ratios = results.derive(levels=lambda means: targets.levels(targets.tallies(means)))
             fields[:3] = _fields(ratios["levels"])
         for index, target in enumerate(targets.each):
             count = "good" if target.measure == "service_level" else "abandoned"
-            if targets.daily[index]:
+            if self._own[index]:
                 mean, *rest = _fields(results[target.measure])
                 fields[:3, index] = mean if count == "good" else 1 - mean, *rest
             if target.period is None:

@@ -48,6 +48,12 @@ class Targets:
                 self.each += _expanded(centre, value, *OPTIONS[name])
         if not self.each:
             raise InputError("there is nothing to plan for: no target above 0 applies to any calls")
+        patient = not any(kind.patience for kind in centre.call_types)
+        if patient and all(target.measure == "abandonment" for target in self.each):
+            raise InputError(
+                "nobody hangs up in this centre, so a cap on abandonment alone asks for no agents; "
+                "give a patience, or a target for the service level"
+            )
         self.measures = list(dict.fromkeys(target.measure for target in self.each))
         self.suffix = "_by_type_and_period" if centre.types else "_by_period"
         self.daily = np.array([t.type is None and t.period is None for t in self.each])

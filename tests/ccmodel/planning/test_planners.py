@@ -114,7 +114,7 @@ def test_targets_follow_the_centres_definition_of_service_level(definition):
 def test_the_check_can_be_repeated_from_the_saved_scenario(skilled, tmp_path):
     skilled.save(tmp_path / "plan.toml")
     centre, check = ccmodel.load(tmp_path / "plan.toml"), skilled.results
-    again = ccmodel.simulate(centre, days=check.n, seed=check.seed)
+    again = ccmodel.simulate(centre, days=check.n, seed=check.seed, method=skilled.method)
     assert again["service_level"].mean == check["service_level"].mean
 
 
@@ -166,6 +166,15 @@ def test_a_period_with_hardly_any_calls_can_have_a_target():
     plan = ccmodel.staff(SMALL.replace(calls=[0.02, 30, 0.02]), period_target=0.7, **QUICK)
     assert plan.agents[0] == 1
     assert all(0.7 < check.estimate.mean <= 1 for check in plan.checks)
+
+
+def test_a_centre_with_hardly_any_calls_can_have_a_daily_target():
+    assert ccmodel.staff(SMALL.replace(calls=[0.01, 0.02]), 0.9, **QUICK).agents == [1, 1]
+
+
+def test_a_target_met_by_callers_hanging_up_is_pointed_out():
+    with pytest.warns(UserWarning, match="of callers hang up"):
+        ccmodel.staff(SMALL.replace(patience={"dist": "exponential", "mean": 10}), **QUICK)
 
 
 def test_limits_on_agents_are_kept():
@@ -231,6 +240,14 @@ def test_a_period_that_no_shift_covers_is_named():
         ccmodel.schedule(SKILLED, shifts)
     with pytest.raises(InputError, match=r"ample agents on every shift:\n.*for the day"):
         ccmodel.schedule(SMALL, [[0], [1], [0]], min_agents=0, **QUICK)
+
+
+def test_callers_who_never_hang_up_need_a_last_shift_and_a_service_level():
+    patient = SMALL.replace(calls=[15, 45, 0], patience=None)
+    with pytest.raises(InputError, match="no shift covers the last period, 09:00"):
+        ccmodel.schedule(patient, [[1], [1], [0]])
+    with pytest.raises(InputError, match="nobody hangs up"):
+        ccmodel.staff(patient, max_abandonment=0.05)
 
 
 def test_input_past_a_limit_or_of_the_wrong_kind_is_refused():
