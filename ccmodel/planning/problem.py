@@ -74,9 +74,9 @@ class Problem:
                 self.least[index, -1] = max(1, self.least[index, -1])
                 if not (self.skills[index] @ self.reachable)[-1] and not kind.calls[-1]:
                     raise InputError(
-                        f"no shift covers the last period, {centre.period_labels[-1]}, whose agents "
-                        "must empty the queue of callers who never hang up; end the day sooner, "
-                        "add a shift, or give a patience"
+                        f"no shift covers the last period, {centre.period_labels[-1]}, whose "
+                        "agents must empty the queue of callers who never hang up; end the day "
+                        "sooner, add a shift, or give a patience"
                     )
         self.limited = max_agents is not None
         self.most = self._by_period("max_agents", max_agents if self.limited else MOST_AGENTS)
