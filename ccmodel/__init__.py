@@ -1,32 +1,66 @@
 """SimPy building blocks, and the call-centre and queueing models built from them."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ccmodel.centre.day import Day
+    from ccmodel.centre.estimates import compare, estimator, simulate
+    from ccmodel.centre.scenario import CallCentre
+    from ccmodel.centre.skills import AgentGroup, CallType
+    from ccmodel.distributions import Distribution
+    from ccmodel.errors import InputError
+    from ccmodel.files.loading import load
+    from ccmodel.files.scenario import example, save
+    from ccmodel.fitting import fit
+    from ccmodel.kit import Agents
+    from ccmodel.planning import schedule, staff
+
+__all__ = [
+    "AgentGroup",
+    "Agents",
+    "CallCentre",
+    "CallType",
+    "Day",
+    "Distribution",
+    "InputError",
+    "compare",
+    "estimator",
+    "example",
+    "fit",
+    "load",
+    "save",
+    "schedule",
+    "simulate",
+    "staff",
+]
 
 # Names are imported on first use, so that `ccmodel --help` does not wait for SciPy.
 _HOMES = {
-    "AgentGroup": "ccmodel.centre.skills",
-    "Agents": "ccmodel.kit",
-    "CallCentre": "ccmodel.centre.scenario",
-    "CallType": "ccmodel.centre.skills",
-    "Day": "ccmodel.centre.day",
-    "Distribution": "ccmodel.distributions",
-    "InputError": "ccmodel.errors",
-    "compare": "ccmodel.centre.estimates",
-    "estimator": "ccmodel.centre.estimates",
-    "example": "ccmodel.files",
-    "fit": "ccmodel.fitting",
-    "load": "ccmodel.files",
-    "save": "ccmodel.files",
-    "schedule": "ccmodel.planning",
-    "simulate": "ccmodel.centre.estimates",
-    "staff": "ccmodel.planning",
+    "centre.day": ["Day"],
+    "centre.estimates": ["compare", "estimator", "simulate"],
+    "centre.scenario": ["CallCentre"],
+    "centre.skills": ["AgentGroup", "CallType"],
+    "distributions": ["Distribution"],
+    "errors": ["InputError"],
+    "files.loading": ["load"],
+    "files.scenario": ["example", "save"],
+    "fitting": ["fit"],
+    "kit": ["Agents"],
+    "planning": ["schedule", "staff"],
 }
-
-__all__ = list(_HOMES)
+_PUBLIC_MODULES = ("fitting", "formulas", "kit", "planning", "queue", "studies", "trunks")
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ccmodel' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    if name in _PUBLIC_MODULES:
+        return import_module(f"ccmodel.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"ccmodel.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'ccmodel' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_PUBLIC_MODULES]

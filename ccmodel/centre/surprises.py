@@ -5,8 +5,7 @@ departures are summed apart by how long the call in question waited. That wait i
 the draw is seen, which makes each sum a martingale, with mean exactly zero for any busyness.
 """
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -16,18 +15,26 @@ from ccmodel.centre.scenario import CallCentre
 from ccmodel.distributions import Distribution, standard_quantile
 from variance.checks import Array
 
-_BANDS = 6  # no wait, and then waits below these multiples of the threshold, and the rest
-_MULTIPLES = (1, 3, 6, 12)
-_GAPS, _SERVICES, _BALKS, _HANG_UPS = 0, _BANDS, 2 * _BANDS, 2 * _BANDS + 1
+EDGES = (1, 3, 6, 12)  # of the bands of wait, in thresholds
+_BANDS = len(EDGES) + 2  # no wait at all is a band too
+GAPS, SERVICES, BALKS, HANG_UPS, SUMS = 0, _BANDS, 2 * _BANDS, 2 * _BANDS + 1, 2 * _BANDS + 2
 _MOST_BLOCKS = 13
-_FIELDS = {
-    "arrival": float,
-    "type": int,
-    "period": int,
-    "wait": float,
-    "abandoned": bool,
-    "service": float,
-}
+
+
+class Expected(NamedTuple):
+    """What the draws are measured against.
+
+    By time t in period p, `intercept[p] + slope[p] * t` of the day's `calls` are expected.
+    """
+
+    edges: Array
+    intercept: Array
+    slope: Array
+    calls: float
+    service_rate: Array  # (types, periods)
+    balk: Array
+    hazard: Array  # (types, periods)
+    last_gap_band: int
 
 
 class Surprises:
@@ -37,10 +44,9 @@ class Surprises:
         self._centre, self._strata = centre, strata
         kinds, calls = centre.call_types, centre.expected_calls
         service = np.array([np.ones(centre.periods) * kind.service.mean for kind in kinds])
-        scale = max(kinds[0].threshold, service.mean() / 20)
         rates = calls.sum(axis=0)
-        self._constants = (
-            np.array([scale * multiple for multiple in _MULTIPLES]),
+        self.expected = Expected(
+            np.array(EDGES) * max(kinds[0].threshold, service.mean() / 20),
             np.cumsum(rates) - rates * (1 + np.arange(centre.periods)),
             rates / centre.period,
             float(rates.sum()),
@@ -54,71 +60,41 @@ class Surprises:
 
     def of_day(self, day: Day) -> Array:
         """The controls of a day that SimPy ran."""
-        calls: list[Any] = [day.column(name).astype(kind) for name, kind in _FIELDS.items()]
-        arrivals = np.zeros((1, *self._centre.expected_calls.shape))
-        np.add.at(arrivals[0], (calls[1], calls[2]), 1)
-        first = day.streams.restarted()["busyness"].random(1) if day.centre.busyness else np.ones(1)
-        return self.of([[0], [len(day.calls)], *calls], first, arrivals, add_surprises)[0]
+        expected, wait, left = self.expected, day.column("wait"), day.column("abandoned") > 0
+        kind, period = cell = day.column("type").astype(int), day.column("period").astype(int)
+        queued, balked = (wait > 0) | left, left & (wait == 0)
+        # bands[i] is known when call i's gap is drawn. One who balks says only that all were busy.
+        bands = np.r_[0, queued + np.searchsorted(expected.edges, wait, "right")]
+        latest = np.maximum.accumulate(np.r_[0, ~balked] * np.arange(len(bands)))
+        bands = np.maximum(bands, bands[latest])
 
-    def of(self, calls: Any, uniforms: Array, arrivals: Array, add: Callable[..., None]) -> Array:
-        """A row of controls for each day. `add` is `add_surprises`, compiled or not.
+        due = expected.intercept[period] + expected.slope[period] * day.column("arrival")
+        gaps = np.r_[np.ones(len(due)), 0] - day.busyness * np.diff(np.r_[0, due, expected.calls])
+        excess = np.where(left, 0, day.column("service") * expected.service_rate[cell] - 1)
+        balk, hazard = expected.balk[kind], expected.hazard[cell]
+        sums = np.r_[
+            np.bincount(np.minimum(bands, expected.last_gap_band), gaps, _BANDS),
+            np.bincount(bands[1:], excess, _BANDS),
+            np.sum((balk > 0) * queued * (balked - balk)),
+            np.sum((hazard > 0) * (left & ~balked) - hazard * wait),
+        ]
+        arrivals, work = np.zeros((2, 1, *expected.hazard.shape))
+        np.add.at(arrivals[0], cell, 1)
+        np.add.at(work[0], cell, excess)
+        uniform = day.streams.restarted()["busyness"].random() if day.centre.busyness else 1
+        return self.controls(
+            np.array([uniform]), np.array([day.busyness]), sums[None], arrivals, work
+        )[0]
 
-        `calls` holds that function's first eight arguments, and `arrivals` the counts by cell.
-        """
-        centre, days = self._centre, len(uniforms)
-        busyness = centre.busyness.quantile(uniforms) if centre.busyness else np.ones(days)
-        banded, work = np.zeros((days, _HANG_UPS + 1)), np.zeros(arrivals.shape)
-        add(*calls, busyness, *self._constants, banded, work)
-        extra = arrivals - busyness[:, None, None] * centre.expected_calls
+    def controls(
+        self, uniforms: Array, busyness: Array, sums: Array, arrivals: Array, work: Array
+    ) -> Array:
+        """A row for each day, from its `sums` by band and its calls and excess work by cell."""
+        extra = arrivals - busyness[:, None, None] * self._centre.expected_calls
         # Not a matrix product, whose last bits would depend on the number of days.
         weighted = [np.einsum("dkp,wkp->dw", cells, self._weights) for cells in (extra, work)]
-        within = [_within_stratum(uniforms, self._strata)] if centre.busyness else []
-        return np.concatenate([banded, *weighted, *within], axis=1, dtype=np.float32)
-
-
-def add_surprises(
-    first: Array,
-    total: Array,
-    arrival: Array,
-    kind: Array,
-    period: Array,
-    wait: Array,
-    abandoned: Array,
-    service: Array,
-    busyness: Array,
-    edges: Array,
-    intercept: Array,
-    slope: Array,
-    expected: float,
-    service_rate: Array,
-    balk: Array,
-    hazard: Array,
-    last_gap_band: int,
-    banded: Array,
-    work: Array,
-) -> None:
-    """Sum each day's departures by band of wait, and those of service also by type and period."""
-    for day in range(len(first)):
-        band, due = 0, 0.0  # `due` is the number of calls expected so far
-        balks = hang_ups = 0.0
-        for index in range(first[day], first[day] + total[day]):
-            call = np.uint64(index)
-            k, p, waited, left = kind[call], period[call], wait[call], abandoned[call]
-            now = busyness[day] * (intercept[p] + slope[p] * arrival[call])
-            banded[day, np.uint64(_GAPS + min(band, last_gap_band))] += 1 - (now - due)
-            due = now
-            queued, balked = (waited > 0) | left, left & (waited == 0)
-            longer = 0
-            for edge in range(len(_MULTIPLES)):
-                longer += waited >= edges[edge]
-            band = max(band, 1) if balked else queued + longer
-            excess = (service[call] * service_rate[k, p] - 1) if not left else 0.0
-            banded[day, np.uint64(_SERVICES + band)] += excess
-            work[day, k, p] += excess
-            balks += (balk[k] > 0) * queued * (balked - balk[k])
-            hang_ups += (hazard[k, p] > 0) * (left & (waited > 0)) - hazard[k, p] * waited
-        banded[day, _GAPS + min(band, last_gap_band)] -= busyness[day] * expected - due
-        banded[day, _BALKS], banded[day, _HANG_UPS] = balks, hang_ups
+        within = [_within_stratum(uniforms, self._strata)] if self._centre.busyness else []
+        return np.concatenate([sums, *weighted, *within], axis=1, dtype=np.float32)
 
 
 def _balk(patience: Distribution | None) -> float:

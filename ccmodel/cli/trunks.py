@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--samples", type=int, metavar="N", help="states for the summation (default: 500000)")
     add("--runs", type=int, metavar="N", help="simulation runs (default: 100)")
     add("--horizon", type=float, metavar="TIME", help="observed in each run, in the rates' unit")
-    add("--warm-up", type=float, metavar="TIME", help="simulated before that")
+    add("--warmup", type=float, metavar="TIME", help="simulated before that")
     add_run_arguments(parser)
 
 
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
     with run_options(args) as options, units.field(args.file):
         methods, notes = _choose(system, args.method or [])
         # Built first, so that a run that is too long is refused before any other work.
-        timing = {"horizon": args.horizon, "warm_up": args.warm_up}
+        timing = {"horizon": args.horizon, "warmup": args.warmup}
         model = system.model(**timing) if "simulation" in methods else None
         if "convolution" in methods:
             found["convolution"] = system.convolution()
@@ -105,11 +105,11 @@ def _simulate(model: Any, runs: int, options: dict[str, Any], notes: list[str]) 
     from variance import MonteCarlo, StatisticalWarning
 
     results = MonteCarlo(model).run(runs, **options)
-    notes.append(f"Each run warms up for {model.warm_up:g} and is observed for {model.horizon:g}.")
+    notes.append(f"Each run warms up for {model.warmup:g} and is observed for {model.horizon:g}.")
     if any((results[name].std_error == 0).any() for name in ("blocking", "renege_share")):
         notes.append("A simulated 0 means that no run saw the event, which may only be rare.")
     if results["growth"].interval(0.999)[0] > 0:
-        notes.append("The centre was still filling after the warm-up; raise --warm-up.")
+        notes.append("The centre was still filling after the warm-up; raise --warmup.")
         warnings.warn(notes[-1], StatisticalWarning, stacklevel=1)
     return results
 

@@ -97,28 +97,28 @@ class TrunkModel:
     is the rise in the number of callers over the horizon: its mean is 0 if the warm-up is enough.
     """
 
-    def __init__(self, system: "TrunkSystem", horizon: float | None, warm_up: float | None) -> None:
+    def __init__(self, system: "TrunkSystem", horizon: float | None, warmup: float | None) -> None:
         self.system, self._rates = system, system._rates
         settling = _settling_time(self._rates)
-        with units.field("warm_up"):
-            self.warm_up = settling if warm_up is None else units.number(warm_up)
+        with units.field("warmup"):
+            self.warmup = settling if warmup is None else units.number(warmup)
         with units.field("horizon"):
             self.horizon = 4 * settling if horizon is None else units.number(horizon, zero=False)
-        calls = (self.warm_up + self.horizon) * self._rates.arrival.sum()
+        calls = (self.warmup + self.horizon) * self._rates.arrival.sum()
         if calls > MOST_CALLS:
             raise InputError(
-                f"a warm-up of {self.warm_up:g} and a horizon of {self.horizon:g} bring "
+                f"a warm-up of {self.warmup:g} and a horizon of {self.horizon:g} bring "
                 f"{calls:.3g} calls a run, past the limit of {MOST_CALLS:,}; give shorter ones"
             )
         self.fingerprint = repr(self)
 
     def __repr__(self) -> str:
-        return f"{self.system!r}.model(horizon={self.horizon!r}, warm_up={self.warm_up!r})"
+        return f"{self.system!r}.model(horizon={self.horizon!r}, warmup={self.warmup!r})"
 
     def __call__(self, streams: Streams) -> dict[str, Any]:
         env = simpy.Environment()
         centre = Centre(env, self.system, streams)
-        self._observe(centre, self.warm_up)
+        self._observe(centre, self.warmup)
         at_first = sum(centre.callers)
         blocked, serving, holding, reneged, arrivals = self._observe(centre, self.horizon)
         return {

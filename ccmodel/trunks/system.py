@@ -183,9 +183,9 @@ class TrunkSystem:
         """The true stationary distribution and its measures, for up to 100,000 states."""
         return solve(self._rates)
 
-    def model(self, *, horizon: float | None = None, warm_up: float | None = None) -> TrunkModel:
-        """The SimPy model, observed for `horizon` after `warm_up`, for any estimator to run."""
-        return TrunkModel(self, horizon, warm_up)
+    def model(self, *, horizon: float | None = None, warmup: float | None = None) -> TrunkModel:
+        """The SimPy model, observed for `horizon` after `warmup`, for any estimator to run."""
+        return TrunkModel(self, horizon, warmup)
 
 
 def _rate(value: Any, *, zero: bool = True) -> float:

@@ -9,13 +9,12 @@ import numpy as np
 from ccmodel.centre.compiled.events import run_events
 from ccmodel.centre.compiled.fifo import run_fifo
 from ccmodel.centre.compiled.generator import sfc64
-from ccmodel.centre.compiled.jit import compiled
 from ccmodel.centre.compiled.records import Calls, Draws, Rules
-from ccmodel.centre.compiled.tally import tally
+from ccmodel.centre.compiled.tally import tally, tally_surprises
 from ccmodel.centre.compiled.variates import invert
 from ccmodel.centre.measures import COUNTS, day_outputs
 from ccmodel.centre.scenario import CallCentre
-from ccmodel.centre.surprises import Surprises, add_surprises
+from ccmodel.centre.surprises import SUMS, Surprises
 from ccmodel.centre.sync import Sync
 from ccmodel.distributions import Distribution
 from variance import Streams
@@ -24,7 +23,6 @@ from variance.checks import Array
 _CALLS_AT_ONCE = 150_000  # few enough to stay in the processor's cache
 _SPARE_DEVIATIONS = 4
 _GAPS = Distribution("exponential", mean=1)
-_add = compiled(add_surprises)
 
 # Once it has freed a block this large, glibc keeps smaller ones instead of handing them back to
 # the system. Otherwise each chunk's arrays come as fresh pages, which costs a third of the time.
@@ -59,8 +57,8 @@ class Engine:
         one_queue = len(centre.call_types) == len(centre.agent_groups) == 1
         self._kernel = run_fifo if one_queue and not self._sync.single else run_events
 
-    def days(self, batch: Any) -> Iterator[tuple[Calls, Array]]:
-        """Some days' calls at a time, with those days' busyness uniforms."""
+    def days(self, batch: Any) -> Iterator[tuple[Calls, Array, Array]]:
+        """Some days' calls at a time, with those days' busyness uniforms and factors."""
         centre = self.centre
         uniforms = busyness = np.ones(len(batch))
         if centre.busyness:
@@ -78,7 +76,7 @@ class Engine:
                     break
                 spare *= 2
             used[rows] = draws.used
-            yield calls, uniforms[rows]
+            yield calls, uniforms[rows], busyness[rows]
         self._record(batch, used)
 
     def _draws(self, batch: Any, busyness: Array, spare: int) -> Draws:
@@ -138,10 +136,13 @@ class Engine:
     def outputs(self, batch: Any, by_period: bool, surprises: Surprises | None) -> dict[str, Array]:
         """The outputs of each day of `batch`."""
         totals, controls = [], []
-        for calls, uniforms in self.days(batch):
+        for calls, uniforms, busyness in self.days(batch):
             totals.append(self.totals(calls))
             if surprises:
-                controls.append(surprises.of(calls[:8], uniforms, totals[-1][0][..., 0], _add))
+                arrivals = totals[-1][0][..., 0]
+                sums, work = np.zeros((len(arrivals), SUMS)), np.zeros(arrivals.shape)
+                tally_surprises(surprises.expected, calls, busyness, sums, work)
+                controls.append(surprises.controls(uniforms, busyness, sums, arrivals, work))
         counts, waits, busy = map(np.concatenate, zip(*totals, strict=True))
         outputs = day_outputs(self.centre, counts, waits, busy, by_period)
         return outputs | ({"_surprises": np.concatenate(controls)} if surprises else {})

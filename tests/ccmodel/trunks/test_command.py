@@ -44,9 +44,9 @@ def test_methods_that_do_not_apply_are_replaced_or_explained(command, tmp_path):
 
 @pytest.mark.filterwarnings("default::variance.StatisticalWarning")
 def test_a_short_warm_up_warns(command):
-    status, _, err = command("LL1", "--method=simulation", "--warm-up=0", "--horizon=5")
+    status, _, err = command("LL1", "--method=simulation", "--warmup=0", "--horizon=5")
     assert status == 0
-    assert "raise --warm-up" in err
+    assert "raise --warmup" in err
 
 
 def test_names_stay_text(command, tmp_path):

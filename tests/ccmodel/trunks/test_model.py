@@ -30,7 +30,7 @@ def test_the_queueing_system(ll1):
 
 
 def test_shared_trunks_voice_response_and_an_idle_class(pooled):
-    check_against_the_chain(pooled, vr.MonteCarlo, 40, horizon=120, warm_up=30)
+    check_against_the_chain(pooled, vr.MonteCarlo, 40, horizon=120, warmup=30)
 
 
 def test_all_four_methods_agree_on_the_loss_system(ll1):
@@ -44,14 +44,14 @@ def test_all_four_methods_agree_on_the_loss_system(ll1):
 
 
 def test_two_systems_see_the_same_callers(ll1):
-    models = [system.model(horizon=20, warm_up=0) for system in (ll1, ll1.replace(trunks=None))]
+    models = [system.model(horizon=20, warmup=0) for system in (ll1, ll1.replace(trunks=None))]
     first, second = vr.Streams(seed=1, replication=0), vr.Streams(seed=1, replication=0)
     assert_array_equal(models[0](first)["arrivals"], models[1](second)["arrivals"])
     assert first["service 1"].position == second["service 1"].position > 0
 
 
 def test_counting_in_parts_changes_nothing(pooled, monkeypatch):
-    model = pooled.model(horizon=30, warm_up=10)
+    model = pooled.model(horizon=30, warmup=10)
     whole = model(vr.Streams(seed=1, replication=0))
     monkeypatch.setattr("ccmodel.trunks.model._CALLS_AT_ONCE", 7)
     for name, value in model(vr.Streams(seed=1, replication=0)).items():
@@ -59,14 +59,14 @@ def test_counting_in_parts_changes_nothing(pooled, monkeypatch):
 
 
 def test_a_short_warm_up_shows_as_growth(ll1):
-    assert vr.MonteCarlo(ll1.model(horizon=10, warm_up=0)).run(20, seed=1)["growth"].ci[0] > 0
+    assert vr.MonteCarlo(ll1.model(horizon=10, warmup=0)).run(20, seed=1)["growth"].ci[0] > 0
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"horizon": 0}, "horizon: must be above 0"),
-        ({"warm_up": -1}, "warm_up: must not be negative"),
+        ({"warmup": -1}, "warmup: must not be negative"),
         ({"horizon": 1e9}, "past the limit"),
     ],
 )
