@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test
+.PHONY: demo test course notebooks
 
 demo: .venv/.installed
 	$(BIN)/ccmodel simulate
@@ -11,6 +11,12 @@ test: .venv/.installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto
+
+course: .venv/.installed-course
+	$(BIN)/jupyter notebook --notebook-dir=. --JupyterNotebookApp.default_url=/tree/notebooks
+
+notebooks: .venv/.installed-test
+	$(BIN)/python notebooks/execute.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
