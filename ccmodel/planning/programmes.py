@@ -208,8 +208,13 @@ def _rounded(
     loose = abs(tangents) @ (near % 1 > 0) < levels - needs
     tangents = sparse.diags_array(1.0 - loose) @ tangents
     least = tangents @ near + needs - levels
+    # Or else one group would be rounded down throughout, far beyond where the planes hold.
+    groups, periods = problem.shape
+    totals = sparse.kron(sparse.eye_array(groups), np.ones((1, periods))) @ problem.matrix
     for _ in range(3):
         programme = _Programme(problem, floor)
+        if groups > 1:
+            programme.require({0: totals}, totals @ near - problem.matrix.sum(axis=0).max())
         _aim(programme, problem, {0: tangents}, least, price)
         roster = programme.solve(True, near).roster
         # Planes lie above the curves, so ask for more wherever that left a target short.

@@ -192,6 +192,14 @@ def test_a_group_works_only_its_own_shifts():
     assert (plan.shift_staffing > 0).tolist() == [[False, True], [True, False]]
 
 
+def test_many_decisions_are_rounded_to_a_plan_near_the_bound():
+    types = [{"name": name, "calls": [20, 30, 40, 30] * 6} for name in "ab"]
+    plan = ccmodel.staff(SKILLED.replace(types=types), 0.8, seed=1, effort=0.05)
+    assert plan.staffing.size > programmes.MOST_FREE
+    assert plan.cost < min(1.04 * plan.lower_bound, plan.erlang.cost)
+    assert measured(plan.centre, plan.staffing, 600)["service_level"].mean > 0.8
+
+
 def test_a_period_that_the_targets_let_down_is_pointed_out():
     with pytest.warns(UserWarning, match="falls to .* in period 09:00"):
         ccmodel.staff(SMALL, 0.7, max_agents=[20, 20, 1], **QUICK)
