@@ -82,9 +82,9 @@ class Simulator:
         if results.partial:
             raise KeyboardInterrupt
         self.days += days
-        return Reading(staffing, self._levels(results), results)
+        return Reading(staffing, self._levels(results, check is not None), results)
 
-    def _levels(self, results: Results) -> Estimate:
+    def _levels(self, results: Results, reported: bool) -> Estimate:
         targets = self._targets
         fields = np.zeros((4, len(targets)))
         if not self._own.all():
@@ -95,7 +95,10 @@ class Simulator:
             if self._own[index]:
                 mean, *rest = _fields(results[target.measure])
                 fields[:3, index] = mean if count == "good" else 1 - mean, *rest
-            if target.period is None:
+            if reported and self._own[index]:
+                # The report shows this measure's own interval, which should clear the target too.
+                fields[3, index] = max(results[target.measure].degrees_of_freedom, 4)
+            elif target.period is None:
                 fields[3, index] = results[count].degrees_of_freedom
             else:
                 freedom = np.atleast_2d(results[count + targets.suffix].degrees_of_freedom)
