@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ccmodel.bundled import data_path
     from ccmodel.centre.day import Day
     from ccmodel.centre.estimates import compare, estimator, simulate
     from ccmodel.centre.scenario import CallCentre
@@ -25,6 +26,7 @@ __all__ = [
     "Distribution",
     "InputError",
     "compare",
+    "data_path",
     "estimator",
     "example",
     "fit",
@@ -42,6 +44,7 @@ _HOMES = {
     "centre.scenario": ["CallCentre"],
     "centre.skills": ["AgentGroup", "CallType"],
     "distributions": ["Distribution"],
+    "bundled": ["data_path"],
     "errors": ["InputError"],
     "files.loading": ["load"],
     "files.scenario": ["example", "save"],

@@ -1,6 +1,7 @@
 """How a model's outputs behave when one uniform is held at chosen values."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +37,7 @@ def conditional(
     seed: int = 0,
     control: str | None = None,
     workers: int = 1,
+    executor: Any = None,
 ) -> Conditional:
     """Run `model` `n` times at each value in `at` of the uniform `on`, named as for `Stratified`.
 
@@ -50,7 +52,7 @@ def conditional(
         raise ValueError(f"at must list values of the uniform, between 0 and 1, not {at!r}")
     batch = Batch(seed, np.arange(whole("n", n, 3, 10**7)))
     points = []
-    with Runner(workers=workers) as runner:
+    with Runner(workers=workers, executor=executor) as runner:
         for value in u:
             (table,) = runner.evaluate([(check_model(model), batch.fix(stream, position, value))])
             if np.max(table.draws.get(stream, 0)) <= position:

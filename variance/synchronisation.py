@@ -124,7 +124,7 @@ class Ranking(_Tables, Mapping[str, Synchronisation]):
 
 
 def check_synchronisation(
-    difference: Difference, n: int = 1000, seed: int = 0, *, workers: int = 1
+    difference: Difference, n: int = 1000, seed: int = 0, *, workers: int = 1, executor: Any = None
 ) -> Synchronisation:
     """Run both sides `n` times, and report which streams fall out of step and what that costs.
 
@@ -134,7 +134,7 @@ def check_synchronisation(
     if not isinstance(difference, Difference):
         raise TypeError(f"synchronisation concerns a Difference(before, after), not {difference!r}")
     batch = Batch(seed, np.arange(whole("n", n, 2, 10**7)))
-    with Runner(workers=workers) as runner:
+    with Runner(workers=workers, executor=executor) as runner:
         before, after = runner.evaluate(
             [(_OneSide([model], [prefix]), batch) for model, prefix in difference._parts]
         )
@@ -155,6 +155,7 @@ def rank_strategies(
     *,
     output: str | None = None,
     workers: int = 1,
+    executor: Any = None,
 ) -> Ranking:
     """Run each way of writing one comparison `n` times, and rank them by the variance of `output`.
 
@@ -164,7 +165,9 @@ def rank_strategies(
         raise ValueError(f"strategies must map names to Differences, not {strategies!r}")
     reports = {}
     for name, difference in strategies.items():
-        reports[name] = check_synchronisation(difference, n, seed, workers=workers)
+        reports[name] = check_synchronisation(
+            difference, n, seed, workers=workers, executor=executor
+        )
         outputs = reports[name].outputs
         if output is None:
             output = difference.target if difference.target in outputs else next(iter(outputs), "")

@@ -104,9 +104,10 @@ def _estimator(
         return model if strata > 1 else vr.MonteCarlo(model)
     controls = {next(iter(sides)) + "arrivals": _expected_calls(first, strata)}
     if method == "best":
-        for each in models:
+        for side, each in sides.items():
             each._surprises = Surprises(each.centre, strata, long_run and each.by_period)
-        controls |= {f"_{side}surprises": _zero if strata > 1 else 0 for side in sides}
+            names = (f"_{side}{name[1:]}" for name in each._surprises.names)
+            controls |= dict.fromkeys(names, _zero if strata > 1 else 0)
     return vr.ControlVariates(model, controls)
 
 

@@ -64,7 +64,7 @@ class CentreModel:
         day.run()
         if self._surprises is None:
             return day.outputs()
-        return day.outputs() | {"_surprises": self._surprises.of_day(day)}
+        return day.outputs() | self._surprises.of_day(day)
 
     def measures(self, means: Mapping[str, Any]) -> dict[str, Any]:
         """Service level, abandonment, mean wait and occupancy, from the outputs' means."""

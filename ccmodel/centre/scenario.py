@@ -18,7 +18,6 @@ from variance.checks import Array
 
 if TYPE_CHECKING:
     from ccmodel.centre.day import Day
-    from ccmodel.centre.model import CentreModel
     from ccmodel.centre.replay import Replay
 
 
@@ -190,11 +189,13 @@ class CallCentre:
         sync: str = "ac",
         by_period: bool = True,
         day: "type[Day] | None" = None,
-    ) -> "CentreModel":
+    ) -> Any:
         """One day of this centre, as a model for the estimators of `variance`.
 
-        `engine` is "simpy" or "compiled", which give the same days. "auto" is the compiled one,
-        unless `day` is your own subclass of `Day`. `sync` says which calls draw which times: a
+        `engine` is "simpy" or "compiled", which give the same days; the latter has a batch form.
+        "auto" is the compiled one, unless `day` is your own subclass of `Day`.
+
+        `sync` says which calls draw which times: a
         service time is drawn for (a) all calls or (b) those answered, and a patience for (c) all
         calls or (d) those that wait. "single" is b and d with every draw from one stream.
         """

@@ -56,9 +56,13 @@ class Surprises:
             # With several skills a wait can depend on later arrivals; that there is one cannot.
             _BANDS - 1 if len(kinds) == len(centre.agent_groups) == 1 else 1,
         )
-        self._weights = _cell_weights(centre, (calls * service).sum(axis=0), by_period)
+        self._weights = {"_surprises": _cell_weights(centre, (calls * service).sum(axis=0))}
+        if by_period:
+            self._weights["_by_period"] = np.repeat(_blocks(rates)[:, None], len(kinds), axis=1)
+        # From the most useful to the least, which is the order in which a fit takes them up.
+        self.names = ["_busyness"] * bool(centre.busyness) + list(self._weights)
 
-    def of_day(self, day: Day) -> Array:
+    def of_day(self, day: Day) -> dict[str, Array]:
         """The controls of a day that SimPy ran."""
         expected, wait, left = self.expected, day.column("wait"), day.column("abandoned") > 0
         kind, period = cell = day.column("type").astype(int), day.column("period").astype(int)
@@ -82,19 +86,24 @@ class Surprises:
         np.add.at(arrivals[0], cell, 1)
         np.add.at(work[0], cell, excess)
         uniform = day.streams.restarted()["busyness"].random() if day.centre.busyness else 1
-        return self.controls(
-            np.array([uniform]), np.array([day.busyness]), sums[None], arrivals, work
-        )[0]
+        busyness = np.array([day.busyness])
+        controls = self.controls(np.array([uniform]), busyness, sums[None], arrivals, work)
+        return {name: rows[0] for name, rows in controls.items()}
 
     def controls(
         self, uniforms: Array, busyness: Array, sums: Array, arrivals: Array, work: Array
-    ) -> Array:
+    ) -> dict[str, Array]:
         """A row for each day, from its `sums` by band and its calls and excess work by cell."""
         extra = arrivals - busyness[:, None, None] * self._centre.expected_calls
         # Not a matrix product, whose last bits would depend on the number of days.
-        weighted = [np.einsum("dkp,wkp->dw", cells, self._weights) for cells in (extra, work)]
-        within = [_within_stratum(uniforms, self._strata)] if self._centre.busyness else []
-        return np.concatenate([sums, *weighted, *within], axis=1, dtype=np.float32)
+        parts = {
+            name: [np.einsum("dkp,wkp->dw", cells, weights) for cells in (extra, work)]
+            for name, weights in self._weights.items()
+        }
+        parts["_surprises"].append(sums)
+        if self._centre.busyness:
+            parts["_busyness"] = [_within_stratum(uniforms, self._strata)]
+        return {name: np.concatenate(parts[name], axis=1, dtype=np.float32) for name in self.names}
 
 
 def _balk(patience: Distribution | None) -> float:
@@ -109,29 +118,31 @@ def _hazard(patience: Distribution | None) -> Any:
     return 1 / np.array(patience.mean) if patience and memoryless else 0.0
 
 
-def _cell_weights(centre: CallCentre, work: Array, by_period: bool) -> Array:
-    """Weights on (type, period): powers of the load, blocks of types, and blocks of periods."""
+def _cell_weights(centre: CallCentre, work: Array) -> Array:
+    """Weights on (type, period): powers of the load, and blocks of types."""
     kinds, periods = centre.expected_calls.shape
     load = np.minimum(work / np.maximum(centre.staffing.sum(axis=0) * centre.period, 1e-9), 2)
     load = (load - load.mean()) / max(load.std(), 1e-3)
     rows = [load, load**2 - 1, load**3 - 3 * load]
     if kinds > 1:
-        rows += list(_blocks(kinds)[:, :, None])
-    if by_period:
-        rows += list(_blocks(periods))
+        rows += list(_blocks(centre.expected_calls.sum(axis=1))[:, :, None])
     return np.array([np.broadcast_to(row, (kinds, periods)) for row in rows], float)
 
 
-def _blocks(size: int) -> Array:
-    count = min(size, _MOST_BLOCKS)
-    return np.arange(count)[:, None] == np.arange(size) * count // size
+def _blocks(calls: Array) -> Array:
+    """A 0/1 row for each run of neighbours among those with calls."""
+    places = np.maximum(np.cumsum(calls > 0) - 1, 0)
+    count = min(places[-1] + 1, _MOST_BLOCKS)
+    return 1.0 * (np.arange(count)[:, None] == places * count // (places[-1] + 1))
 
 
 def _within_stratum(uniforms: Array, strata: int) -> Array:
-    """Three powers of each uniform's normal score, less their means in its stratum."""
+    """Three centred powers of each uniform's normal score, taken about its stratum's mean."""
     edges = np.clip(special.ndtri(np.arange(strata + 1) / strata), -40, 40)
     density = np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
-    means = -strata * np.diff([density, edges * density, (edges**2 + 2) * density]).T + [0, 1, 0]
-    z = special.ndtri(uniforms)
+    means = -strata * np.diff(density)
+    variances = 1 - strata * np.diff(edges * density) - means**2
+    cubes = -strata * np.diff((edges**2 + 2) * density) - 3 * means * variances - means**3
     stratum = np.minimum(uniforms * strata, strata - 1).astype(int)
-    return np.stack([z, z * z, z * z * z], axis=1) - means[stratum]
+    z = special.ndtri(uniforms) - means[stratum]
+    return np.stack([z, z * z - variances[stratum], z * z * z - cubes[stratum]], axis=1)

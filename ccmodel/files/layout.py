@@ -16,7 +16,7 @@ from ccmodel.files import cells, sheets
 from ccmodel.files.cells import Cell
 from ccmodel.files.columns import Column
 from ccmodel.files.sheets import Row
-from ccmodel.files.text import Path
+from ccmodel.text_files import Path
 from variance.checks import Array
 
 _UNITS = ("", "n", "count", "number", "calls", "agents", "fte", "unit", "units", "mmss", "hhmmss")

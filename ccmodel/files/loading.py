@@ -14,7 +14,7 @@ from ccmodel.files import options, sheets
 from ccmodel.files.plan import read_plan
 from ccmodel.files.records import Reading
 from ccmodel.files.scenario import load_scenario
-from ccmodel.files.text import Path, read_text
+from ccmodel.text_files import Path, read_text
 from ccmodel.units import clock_text, duration_text
 
 _TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")

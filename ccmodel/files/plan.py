@@ -13,7 +13,7 @@ from ccmodel.errors import InputError
 from ccmodel.files import cells, options
 from ccmodel.files.records import Reading, Records
 from ccmodel.files.tables import Table
-from ccmodel.files.text import Path
+from ccmodel.text_files import Path
 from ccmodel.units import DAY, clock_text, duration_text
 from variance.checks import Array
 

@@ -13,7 +13,7 @@ from ccmodel.errors import InputError
 from ccmodel.files import cells, dates
 from ccmodel.files.headings import HEADINGS, SYNONYMS
 from ccmodel.files.tables import MOST_ROWS, Table, read_table
-from ccmodel.files.text import Path
+from ccmodel.text_files import Path
 from variance.checks import Array, listed
 
 TIME_UNITS = ("ms", "s", "min", "h")

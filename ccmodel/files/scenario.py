@@ -12,7 +12,7 @@ from ccmodel.centre.scenario import CallCentre
 from ccmodel.centre.skills import from_table
 from ccmodel.distributions import Distribution
 from ccmodel.errors import InputError
-from ccmodel.files.text import Path, read_toml
+from ccmodel.text_files import Path, read_toml
 from variance.atomic import replacing
 
 VERSION = 1

@@ -11,7 +11,7 @@ from itertools import islice
 from ccmodel import units
 from ccmodel.errors import InputError
 from ccmodel.files.cells import Cell
-from ccmodel.files.text import Path, read_text
+from ccmodel.text_files import Path, read_text
 
 Row = tuple[int, Sequence[Cell]]
 Score = Callable[[list[Row]], int]

@@ -22,7 +22,7 @@ from ccmodel.files import cells, columns, layout, sheets
 from ccmodel.files.cells import Cell
 from ccmodel.files.columns import Column
 from ccmodel.files.sheets import MOST_ROWS, Row
-from ccmodel.files.text import Path
+from ccmodel.text_files import Path
 from variance.checks import Array
 
 MOST_COLUMNS = 25_000

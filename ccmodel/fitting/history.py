@@ -10,7 +10,7 @@ from ccmodel.errors import InputError
 from ccmodel.files import cells, dates
 from ccmodel.files.columns import Column
 from ccmodel.files.records import Reading, Records
-from ccmodel.files.text import Path
+from ccmodel.text_files import Path
 from variance.checks import Array
 
 _MOST_FAULTY = 0.2  # beyond this share of bad cells, the column itself is being misread

@@ -12,13 +12,13 @@ from ccmodel.errors import InputError
 from ccmodel.files import options
 from ccmodel.files.dates import weekday
 from ccmodel.files.records import Reading
-from ccmodel.files.text import Path
 from ccmodel.fitting.build import Builder
 from ccmodel.fitting.grid import Grid, find_interval, lay_out
 from ccmodel.fitting.history import History, read_history
 from ccmodel.fitting.log import read_calls
 from ccmodel.fitting.result import Fit
 from ccmodel.fitting.selection import Selection, settle_days
+from ccmodel.text_files import Path
 
 
 class FitWarning(UserWarning):

@@ -14,9 +14,9 @@ from ccmodel.errors import InputError
 from ccmodel.files import cells, options
 from ccmodel.files.headings import HEADINGS
 from ccmodel.files.scenario import to_toml
-from ccmodel.files.text import Path
 from ccmodel.fitting.build import Sample
 from ccmodel.fitting.grid import Grid, some
+from ccmodel.text_files import Path
 from ccmodel.units import clock_text, duration_text
 from variance.atomic import replacing
 from variance.checks import Array

@@ -6,7 +6,7 @@ import datetime
 import numpy as np
 
 from ccmodel.centre.scenario import CallCentre
-from ccmodel.files.text import Path
+from ccmodel.text_files import Path
 from ccmodel.units import clock_text
 
 _FIRST_DAY = datetime.date(2025, 3, 3)

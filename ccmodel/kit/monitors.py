@@ -102,7 +102,9 @@ class Monitor:
         """The statistics up to now."""
         self._digest()
         count, freedom = (None, self._weight) if self.timed else (self._seen, self._weight - 1)
-        deviation = math.sqrt(self._squares / freedom) if freedom > 0 else math.nan
+        # A constant leaves only rounding in the squares.
+        squares = self._squares if self._min < self._max else 0.0
+        deviation = math.sqrt(squares / freedom) if freedom > 0 else math.nan
         present = float(self._present)
         if not self._seen:
             return Summary(present, present, present, deviation, count)

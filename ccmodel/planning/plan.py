@@ -7,7 +7,7 @@ from typing import Any
 
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.files.scenario import save
-from ccmodel.files.text import Path
+from ccmodel.text_files import Path
 from variance import Estimate, Results, text
 from variance.atomic import replacing
 from variance.checks import Array

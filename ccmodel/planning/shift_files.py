@@ -13,8 +13,8 @@ from ccmodel.errors import InputError
 from ccmodel.files import cells
 from ccmodel.files.cells import Cell
 from ccmodel.files.tables import Table, read_table
-from ccmodel.files.text import Path
 from ccmodel.planning.shifts import MOST_SHIFTS, Shift
+from ccmodel.text_files import Path
 from ccmodel.units import DAY
 from variance.checks import Array, listed
 

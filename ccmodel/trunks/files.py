@@ -8,7 +8,7 @@ import numpy as np
 
 from ccmodel import units
 from ccmodel.bundled import data_path
-from ccmodel.files.text import Path, read_toml
+from ccmodel.text_files import Path, read_toml
 from ccmodel.trunks.system import TrunkSystem
 from variance.checks import Array, one_of
 

@@ -13,6 +13,7 @@ from variance.controls.regression import Sums
 from variance.groups import Groups
 
 _FOLDS = 5
+_MOST_ARRAYS = 4
 
 
 class Fitting:
@@ -31,7 +32,9 @@ class Fitting:
         self.offsets = np.pad(known.offsets, ((0, 0), (0, len(self.scale) - len(given))))
         made = draws.subsets if draws else []
         subsets = {tuple(given + [len(given) + i for i in subset]): None for subset in [[], *made]}
-        self.subsets = [list(subset) for subset in subsets if subset]
+        # An array of known controls may cost more than it gains, so those before it go alone too.
+        fewer = [given[: at.start] for at in known.columns.values() if at.stop - at.start > 2]
+        self.subsets = [list(subset) for subset in (*fewer[:_MOST_ARRAYS], *subsets) if subset]
         self.source = source
         self.fold = np.zeros(groups.count, np.intp)
         self._training = np.ones((1, 1))

@@ -59,11 +59,18 @@ class KnownMean:
     def _average(self, box: Array, shape: tuple[int, ...]) -> Array:
         mean: Any = self.mean
         low, width = box[:, 0], box[:, 1] - box[:, 0]
-        if len(box) > 1:
-            nodes, weights = _tanh_sinh(step=0.3 if len(box) == 2 else 0.5)
+
+        def by_rule(step: float) -> Array:
+            nodes, weights = _tanh_sinh(step)
             points = low + width * np.array(list(product(nodes, repeat=len(box))))
             mass = np.prod(list(product(weights, repeat=len(box))), axis=1)
             return mass @ self.at(np.minimum(points, 1 - 2.0**-53), shape)
+
+        if len(box) > 1:
+            return by_rule(0.3 if len(box) == 2 else 0.5)
+        # Two rules that agree show a smooth function, and spare SciPy's slow import.
+        if np.allclose(by_rule(0.15), fine := by_rule(0.1), rtol=1e-11, atol=0):
+            return fine
         from scipy.integrate import quad_vec
 
         def smoothed(t: float) -> Array:

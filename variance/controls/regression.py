@@ -1,9 +1,11 @@
 """Least squares from sums of products, for several training sets and outputs at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from variance.checks import Array
 
@@ -12,13 +14,23 @@ _PENALTIES = np.array([0, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1, 3, 10])
 _COST_OF_A_COEFFICIENT = 1.4
 _CONSTANT = 1e-9  # a control's spread, relative to its size
 _COLLINEAR = 1e-10  # an eigenvalue of the controls' correlations
+# Among many controls, some combination may vary in one row alone, and fit that row at any price.
+# This penalty, over the number of rows, bounds the price.
+_LEAST_PENALTY, _FEW_CONTROLS = 0.3, 3
+_FEWEST_SEEN = 20  # rows in which a control that is mostly zero is not
+_BY_CHANCE = 1e-5  # that sound controls average so far from their means
 
 
 @dataclass(frozen=True)
 class Sums:
-    """Weighted sums of controls c and outputs y. The first axis is the fold or the training set."""
+    """Weighted sums of controls c and outputs y. The first axis is the fold or the training set.
+
+    `seen` counts the rows in which each control is not zero. `c` stays about the known means.
+    """
 
     rows: Array
+    seen: Array
+    squared_weight: Array
     weight: Array
     c: Array
     y: Array
@@ -42,7 +54,8 @@ class Sums:
             a.mT @ b,
             np.einsum("fij,fij->fj", b, b),
         )
-        return cls(rows.astype(float), *(weight * part for part in sums))
+        seen = np.count_nonzero(a, axis=1).astype(float)
+        return cls(rows.astype(float), seen, weight**2 * rows, *(weight * part for part in sums))
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(
@@ -58,14 +71,13 @@ class Sums:
         """The sums about their own means, which uses up one row."""
         weight = np.where(self.weight > 0, self.weight, 1)[:, None]
         c, y = self.c / weight, self.y / weight
-        return Sums(
-            np.maximum(self.rows - 1, 0),
-            self.weight,
-            np.zeros_like(c),
-            np.zeros_like(y),
-            self.cc - c[:, :, None] * self.c[:, None, :],
-            self.cy - c[:, :, None] * self.y[:, None, :],
-            self.yy - y * self.y,
+        return replace(
+            self,
+            rows=np.maximum(self.rows - 1, 0),
+            y=np.zeros_like(y),
+            cc=self.cc - c[:, :, None] * self.c[:, None, :],
+            cy=self.cy - c[:, :, None] * self.y[:, None, :],
+            yy=self.yy - y * self.y,
         )
 
 
@@ -77,6 +89,33 @@ def _principal_axes(sums: Sums, scale: Array, subset: Sequence[int]) -> tuple[Ar
     shrink = varies / np.sqrt(np.where(varies, squares, 1))
     variances, axes = np.linalg.eigh(cc * shrink[:, :, None] * shrink[:, None, :])
     return np.where(variances > _COLLINEAR, variances, 0), axes * shrink[:, :, None]
+
+
+def _guarded_axes(sums: Sums, scale: Array, subset: Sequence[int]) -> tuple[Array, Array]:
+    """`_principal_axes`, without what these rows have seen too little of.
+
+    A control that is nearly always zero, or that averages far from its known mean, has a rare
+    part that the rows have missed. A coefficient fitted to the rest would be wild.
+    """
+    rows, weight = np.maximum(sums.rows, 1)[:, None], np.maximum(sums.weight, 1e-300)[:, None]
+    noise = np.maximum(sums.squared_weight, 1e-300)[:, None] / weight
+    off = sums.c**2 > noise * np.einsum("fii->fi", sums.cc) * _limit(1, rows)
+    kept = ~off & (sums.seen >= np.minimum(_FEWEST_SEEN, rows / 2))
+    sums = replace(sums, c=sums.c * kept, cc=sums.cc * kept[:, :, None] * kept[:, None, :])
+    variances, axes = _principal_axes(sums, scale, subset)
+    # The same can hold of a combination alone. Hotelling's test finds it, but not which control
+    # is at fault, so the whole subset goes.
+    along = np.einsum("fi,fij->fj", sums.c[:, subset], axes)
+    distance = (along**2 / np.maximum(variances, _COLLINEAR)).sum(axis=1, keepdims=True) / noise
+    sound = distance <= _limit(np.count_nonzero(variances, axis=1, keepdims=True), rows)
+    return variances * sound, axes
+
+
+def _limit(controls: Any, rows: Array) -> Array:
+    """The value that Hotelling's T² passes only `_BY_CHANCE`."""
+    controls = np.maximum(controls, 1)
+    spare = np.maximum(rows - controls + 1, 1)
+    return controls * (rows + 1) / spare * special.fdtri(controls, spare, 1 - _BY_CHANCE)
 
 
 def inverse(sums: Sums, scale: Array) -> tuple[Array, int]:
@@ -96,10 +135,11 @@ def penalised(sums: Sums, scale: Array, subsets: Sequence[Sequence[int]]) -> tup
     best = np.maximum(sums.yy, 0) / rows**2
     beta, used = np.zeros_like(sums.cy), np.zeros_like(best)
     for subset in subsets:
-        variances, axes = _principal_axes(sums, scale, subset)
+        variances, axes = _guarded_axes(sums, scale, subset)
         along = axes.transpose(0, 2, 1) @ sums.cy[:, subset]
         spread = variances[:, None, :]
-        gain = (spread > 0) / np.where(spread > 0, spread + _PENALTIES[:, None], 1)
+        least = _LEAST_PENALTY / rows[:, :, None] * (len(subset) > _FEW_CONTROLS)
+        gain = (spread > 0) / np.where(spread > 0, spread + _PENALTIES[:, None] + least, 1)
         freedom = (gain * spread).sum(axis=2)
         left = sums.yy[:, None, :] - (gain * (2 - gain * spread)) @ along**2
         spare = (rows - _COST_OF_A_COEFFICIENT * freedom)[:, :, None]

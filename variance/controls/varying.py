@@ -55,9 +55,13 @@ def _local_fits(fitting: Fitting, u: Array, fewest: int) -> tuple[list[float], l
     ordered = trainers[np.argsort(u[trainers], kind="stable")]
     bins = np.array_split(ordered, max(1, min(len(ordered) // fewest, _MOST_POINTS)))
 
+    centred = np.zeros_like(u)
+    for members in bins:
+        centred[members] = u[members] - u[members].mean()
+
     # u itself is a regressor too, so that the trend of the mean is not taken for noise.
     def with_trend(members: Array) -> Array:
-        return np.column_stack([fitting.controls(members), u[members]])
+        return np.column_stack([fitting.controls(members), centred[members]])
 
     trend = len(fitting.scale)
     scale, subsets = np.r_[fitting.scale, 1], [[*s, trend] for s in ([], *fitting.subsets)]

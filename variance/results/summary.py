@@ -13,6 +13,7 @@ from variance.models import named_outputs
 from variance.results.estimate import Estimate, unwrapped
 
 _STEP = 0.02  # in standard errors: small enough to be linear, large enough to beat rounding
+_CANCELLED = 1e-16
 
 
 @dataclass(frozen=True)
@@ -86,16 +87,26 @@ class Summary:
 
         root = along(self.root)
         crude = root if self.crude_root is self.root else along(self.crude_root)
-        freedom = {name: self._freedom(means.read, shape) for name, shape in layout.shapes.items()}
-        return Summary(layout, flat(centre), flat(freedom), root, crude)
-
-    def _freedom(self, inputs: set[str], shape: tuple[int, ...]) -> Array:
-        """The fewest degrees of freedom among the inputs, element by element where shapes agree."""
-        names = [name for name in inputs if self.layout.shapes[name] == shape]
-        if names:
-            return np.min([self.layout.pick(self.freedom, name) for name in names], axis=0)
-        least = [np.min(self.layout.pick(self.freedom, name), initial=np.inf) for name in inputs]
-        return np.full(shape, min(least, default=np.inf))
+        # Each result has the degrees of freedom of its inputs, in proportion to their effect on it.
+        effects, scarcity = np.zeros((2, layout.width))
+        for name in sorted(means.read):
+            move = np.zeros((1, self.layout.width))
+            move[0, self.layout.columns[name]] = self._errors[self.layout.columns[name]]
+            effect = np.nan_to_num(along(move)[0]) ** 2
+            own = self.layout.pick(self.freedom, name)
+            least = np.min(own, initial=np.inf)
+            spread = {
+                n: own if s == np.shape(own) else np.full(s, least)
+                for n, s in layout.shapes.items()
+            }
+            effects, scarcity = effects + effect, scarcity + effect / flat(spread)
+        most = self.freedom.max(initial=1)
+        freedom = np.divide(effects, scarcity, out=np.full(layout.width, most), where=scarcity > 0)
+        # Where the inputs' errors cancel, only rounding is left.
+        root, crude = (
+            np.where((r**2).sum(axis=0) < _CANCELLED * effects, 0, r) for r in (root, crude)
+        )
+        return Summary(layout, flat(centre), freedom, root, crude)
 
     def after(self, first: "Summary") -> "Summary":
         """This summary with the outputs of `first` before its own, replacing any of one name."""

@@ -145,4 +145,5 @@ class Engine:
                 controls.append(surprises.controls(uniforms, busyness, sums, arrivals, work))
         counts, waits, busy = map(np.concatenate, zip(*totals, strict=True))
         outputs = day_outputs(self.centre, counts, waits, busy, by_period)
-        return outputs | ({"_surprises": np.concatenate(controls)} if surprises else {})
+        names = surprises.names if surprises else []
+        return outputs | {name: np.concatenate([part[name] for part in controls]) for name in names}

@@ -51,8 +51,30 @@ def test_the_best_methods_intervals_cover(days, truth):
 def test_the_best_methods_controls_have_mean_zero_in_a_stratum(centre, sync):
     model, days = ccmodel.estimator(centre, sync=sync).model, 20_000
     busiest = vr.Batch(1, range(days)).confine("busyness", 0, np.tile([0.95, 1], (days, 1)))
-    controls = model.batch(busiest)["_surprises"].astype(float)
+    outputs = model.batch(busiest)
+    controls = np.hstack([outputs[name] for name in outputs if name[0] == "_"], dtype=float)
     assert np.all(abs(controls.mean(axis=0)) <= 4.5 * controls.std(axis=0) / np.sqrt(days))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"calls": [0.02, 30, 0.02], "agents": [1, 5, 1]},
+        {"calls": [20], "agents": [3]},
+        {"calls": [2, 1, 2], "agents": [1, 1, 1], "patience": {"dist": "exponential", "mean": 1e6}},
+    ],
+)
+@pytest.mark.parametrize("days", [400, 4000])
+def test_the_best_method_is_not_misled_in_a_quiet_centre(changes, days):
+    centre = SMALL.replace(period="1h", **changes)
+    best, combined = (
+        ccmodel.simulate(centre, days=n, seed=seed, method=method)
+        for method, n, seed in (("best", days, 1), ("combined", 40_000, 2))
+    )
+    for name in ("good", "wait", "busy", "good_by_period"):
+        error = np.hypot(best[name].std_error, combined[name].std_error)
+        assert np.all(abs(best[name].mean - combined[name].mean) < 4.5 * error)
+        assert np.all(best[name].std_error < 2 * combined[name].std_error * np.sqrt(40_000 / days))
 
 
 def test_an_empirical_busyness_gives_exactly_the_expected_calls():
@@ -96,7 +118,7 @@ def test_simulate_is_its_estimators_run_which_can_be_extended():
 
 def test_a_centre_does_not_differ_from_itself():
     results = ccmodel.compare(SMALL, SMALL, days=400, seed=1)
-    assert results["service_level"].ci == pytest.approx((0, 0), abs=1e-12)
+    assert results["service_level"].ci == (0, 0)
     assert results["before.service_level"].mean == results["after.service_level"].mean
 
 

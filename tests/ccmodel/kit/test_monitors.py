@@ -116,3 +116,10 @@ def test_bad_input_is_refused(act, message):
 def test_the_kit_and_the_queue_do_not_import_matplotlib_or_numba():
     check = "import sys, ccmodel.queue; sys.exit(len({'matplotlib', 'numba'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
+
+
+def test_a_constant_has_exactly_no_deviation():
+    tally = Tally()
+    for _ in range(3):
+        tally.add(0.1)
+    assert tally.deviation == 0
