@@ -1,6 +1,6 @@
 """The centre's engines on one core, beside a textbook SimPy model in the same run.
 
-Each case is timed in several interleaved rounds, and its best round counts. Days differ in
+The cases take turns over several rounds, so that all meet the same noise. Days differ in
 busyness, so they are counted as calls simulated over the calls of an average day.
 """
 
@@ -35,28 +35,32 @@ def textbook_days(days):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=8)
+    rounds = parser.parse_args().rounds
     paper, skills = ccmodel.example("lecuyer-buist"), ccmodel.example("multi-skill")
     large = paper.replace(
         agents=[100 * n for n in paper.agents], calls=[100 * n for n in paper.calls]
     )
     gamma = paper.replace(service=paper.service.replace(shape=2.5))
     cases = {
-        "textbook SimPy": textbook_days(60),
-        "our SimPy": simulating(paper, 100, method="crude", engine="simpy"),
-        "compiled, crude": simulating(paper, 20_000, method="crude"),
+        "textbook SimPy": textbook_days(40),
+        "our SimPy": simulating(paper, 60, method="crude", engine="simpy"),
+        "compiled, crude": simulating(paper, 10_000, method="crude"),
         "compiled, best": simulating(paper, 20_000, method="best"),
-        "gamma 2.5, crude": simulating(gamma, 20_000, method="crude"),
-        "800 agents, crude": simulating(large, 200, method="crude"),
-        "multi-skill SimPy": simulating(skills, 15, method="crude", engine="simpy"),
-        "multi-skill compiled": simulating(skills, 3000, method="crude"),
+        "gamma 2.5, crude": simulating(gamma, 10_000, method="crude"),
+        "800 agents, crude": simulating(large, 100, method="crude"),
+        "multi-skill SimPy": simulating(skills, 8, method="crude", engine="simpy"),
+        "multi-skill compiled": simulating(skills, 1000, method="crude"),
     }
-    rate = dict.fromkeys(cases, 0.0)
-    for _ in range(parser.parse_args().rounds):
+    work, spent = dict.fromkeys(cases, 0.0), dict.fromkeys(cases, 0.0)
+    for run in cases.values():
+        run()  # compiles
+    for _ in range(rounds):
         for name, run in cases.items():
             began = time.process_time()
-            days = run()
-            rate[name] = max(rate[name], days / (time.process_time() - began))
+            work[name] += run()
+            spent[name] += time.process_time() - began
+    rate = {name: work[name] / spent[name] for name in cases}
     for name, days in rate.items():
         print(f"{name:22}{days:10,.1f} days a second")
 

@@ -1,7 +1,4 @@
-"""Bias, coverage and efficiency of every estimator on six models. See docs/coverage.md.
-
-With --centre it measures Auto on the L'Ecuyer-Buist centre instead, 20,000 days at a time.
-"""
+"""Bias, coverage and efficiency of every estimator on six models. See docs/coverage.md."""
 
 import argparse
 import time
@@ -9,7 +6,6 @@ from collections import Counter
 
 import numpy as np
 from coverage_models import cases
-from scipy import stats
 
 import variance as vr
 from variance.results.display import aligned
@@ -104,40 +100,17 @@ def chosen(results):
     return ["+".join(call.split("(")[:-1][:2]) for call in calls]
 
 
-def centre(experiments, days=20_000):
-    import ccmodel
-
-    model = ccmodel.example("lecuyer-buist").model()
-    crude = vr.MonteCarlo(model).run(5 * days, REFERENCE_SEED)["service_level"].std_error ** 2 * 5
-    levels = [vr.Auto(model).run(days, seed)["service_level"] for seed in range(experiments)]
-    gain = crude / np.var([level.mean for level in levels], ddof=1)
-    low, high = gain * np.array(stats.chi2.interval(0.95, experiments - 1)) / (experiments - 1)
-    own = [level.variance_reduction for level in levels]
-    print(f"Auto on the service level, {experiments} experiments of {days:,} days")
-    print(f"  variance reduction, from their spread: {gain:.0f} (95%: {low:.0f} to {high:.0f})")
-    print(f"  by its own figure: median {np.median(own):.0f}, least {min(own):.0f}")
-    crude_time = seconds(vr.MonteCarlo(model), days)
-    for estimator in (vr.ControlVariates(model), vr.Auto(model)):
-        gain = estimator.run(days, 0)["service_level"].variance_reduction
-        cost = seconds(estimator, days) / crude_time
-        print(f"{estimator}: variance / {gain:.0f}, time × {cost:.1f}, product {cost / gain:.3f}")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--experiments", type=int, help="1,000, or 50 with --centre")
+    parser.add_argument("--experiments", type=int, default=1000)
     parser.add_argument("--runs", type=int, default=500, help="in each experiment")
     parser.add_argument("--models", nargs="+", help="only these")
     parser.add_argument("--estimators", nargs="+", help="only these")
-    parser.add_argument("--centre", action="store_true")
     args = parser.parse_args()
-    if args.centre:
-        return centre(args.experiments or 50)
     for name, case in cases().items():
         if not args.models or name in args.models:
-            measure(name, case, args.experiments or 1000, args.runs, args.estimators)
+            measure(name, case, args.experiments, args.runs, args.estimators)
     print(f"{time.process_time():.0f} s of processor time")
-    return None
 
 
 if __name__ == "__main__":

@@ -60,8 +60,9 @@ def run(study: Study) -> None:
     figure.legend(*axes[1].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
     for name in ("independent", "common"):
-        options = study.options() | {"method": "crude", "sync": "ad", "common": name == "common"}
-        by_period(BEFORE, ccmodel.compare(BEFORE, AFTER, days=shown, **options), ax=axes[2])
+        options = study.options()
+        options.update(days=shown, method="crude", sync="ad", common=name == "common")
+        by_period(BEFORE, ccmodel.compare(BEFORE, AFTER, **options), ax=axes[2])
     axes[2].set(ylabel="gain in the service level (points)", title="By period, with 95% intervals")
     study.save("differences", figure)
 

@@ -51,8 +51,6 @@ class Strata:
 
         For several outputs they minimise the sum of the variances, each relative to its own best.
         """
-        from scipy import ndimage
-
         typical = deviations.mean(axis=0)
         relative = deviations[:, typical > 0] / typical[typical > 0]
         if not relative.size:
@@ -62,8 +60,11 @@ class Strata:
             middles = self.bounds[:, 0].mean(axis=1)
             spread = fit_curve(middles, spread, method=self.fit, degree=self.degree)(middles)
         shares = spread / spread.mean()
-        beside = ndimage.maximum_filter(shares.reshape(self.shape), size=3).ravel()
-        least = np.maximum(_NEIGHBOURS_SHARE * beside, _SAFETY_SHARE)
+        beside = shares.reshape(self.shape)
+        for axis, size in enumerate(self.shape):
+            around = [beside.take(np.arange(size) + step, axis, mode="clip") for step in (-1, 0, 1)]
+            beside = np.max(around, axis=0)
+        least = np.maximum(_NEIGHBOURS_SHARE * beside.ravel(), _SAFETY_SHARE)
         return np.where(shares < _SAFETY_SHARE, least, shares)
 
 

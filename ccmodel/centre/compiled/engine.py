@@ -135,15 +135,17 @@ class Engine:
 
     def outputs(self, batch: Any, by_period: bool, surprises: Surprises | None) -> dict[str, Array]:
         """The outputs of each day of `batch`."""
-        totals, controls = [], []
+        parts = []
         for calls, uniforms, busyness in self.days(batch):
-            totals.append(self.totals(calls))
+            counts, waits, busy = self.totals(calls)
+            sums, work = np.zeros((len(waits), SUMS)), np.zeros(waits.shape)
             if surprises:
-                arrivals = totals[-1][0][..., 0]
-                sums, work = np.zeros((len(arrivals), SUMS)), np.zeros(arrivals.shape)
                 tally_surprises(surprises.expected, calls, busyness, sums, work)
-                controls.append(surprises.controls(uniforms, busyness, sums, arrivals, work))
-        counts, waits, busy = map(np.concatenate, zip(*totals, strict=True))
+            parts.append((counts, waits, busy, uniforms, busyness, sums, work))
+        counts, waits, busy, uniforms, busyness, sums, work = map(
+            np.concatenate, zip(*parts, strict=True)
+        )
         outputs = day_outputs(self.centre, counts, waits, busy, by_period)
-        names = surprises.names if surprises else []
-        return outputs | {name: np.concatenate([part[name] for part in controls]) for name in names}
+        if surprises:
+            outputs |= surprises.controls(uniforms, busyness, sums, counts[..., 0], work)
+        return outputs
