@@ -77,10 +77,10 @@ def tally_surprises(
             )
             for call in range(u64(start), u64(end)):
                 own, left, waits = call - u64(first), abandoned[call], wait[call] > 0
-                band = np.int64(waits | left)
+                level = np.int64(waits | left)
                 for edge in range(len(EDGES)):
-                    band += wait[call] >= edges[edge]
-                bands[own] = -1 if left & ~waits else band
+                    level += wait[call] >= edges[edge]
+                bands[own] = -1 if left & ~waits else level
                 due[own] = base + rise * arrival[call]
                 surprise = service[call] * rate - 1
                 excess[own] = surprise = 0.0 if left else surprise
