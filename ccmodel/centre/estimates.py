@@ -1,5 +1,6 @@
 """Estimating a centre's measures, or the difference between two centres, in one call."""
 
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -22,9 +23,9 @@ _DAYS_A_STRATUM = 150
 
 def simulate(
     centre: CallCentre,
-    *,
     days: int = 10_000,
     seed: int | None = None,
+    *,
     method: str = "best",
     engine: str = "auto",
     sync: str = "ac",
@@ -45,9 +46,9 @@ def simulate(
 def compare(
     before: CallCentre,
     after: CallCentre,
-    *,
     days: int = 10_000,
     seed: int | None = None,
+    *,
     method: str = "best",
     engine: str = "auto",
     sync: str = "ac",
@@ -60,10 +61,13 @@ def compare(
     Each centre's own appear as "before.service_level" and so on. The rest is as for `simulate`.
     """
     sides = {
-        side: centre.model(engine=engine, sync=sync, by_period=by_period)
+        side: _model(centre, engine, sync, by_period)
         for side, centre in (("before.", before), ("after.", after))
     }
-    return _estimator(sides, method, days, common).run(days, seed, **options)
+    results = _estimator(sides, method, days, common).run(days, seed, **options)
+    # Equal arrivals on both sides are the point of common numbers, not a rare event missed.
+    expected = "No run varied in 'arrivals', so"
+    return replace(results, notes=tuple(n for n in results.notes if not n.startswith(expected)))
 
 
 def estimator(
@@ -79,8 +83,13 @@ def estimator(
 
     `days` only sizes the design, which is the same from 3,000 days on.
     """
-    model = centre.model(engine=engine, sync=sync, by_period=by_period)
-    return _estimator({"": model}, method, days)
+    return _estimator({"": _model(centre, engine, sync, by_period)}, method, days)
+
+
+def _model(centre: CallCentre, engine: str, sync: str, by_period: bool) -> CentreModel:
+    if not isinstance(centre, CallCentre):
+        raise TypeError(f"expected a CallCentre, not {units.shown(centre)}; ccmodel.load reads one")
+    return centre.model(engine=engine, sync=sync, by_period=by_period)
 
 
 def _estimator(

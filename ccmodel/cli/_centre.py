@@ -1,6 +1,7 @@
 """What `simulate` and `compare` share: their options and the parts of their reports."""
 
 import argparse
+import sys
 from typing import TYPE_CHECKING, Any
 
 from ccmodel.cli._running import add_run_arguments
@@ -37,7 +38,7 @@ def add_estimate_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def estimate_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Those options as keyword arguments, once any plot is known to be possible."""
+    """Those options as keyword arguments. It checks any plot's path, and warns of compiling."""
     if args.plot:
         from ccmodel.errors import InputError
         from ccmodel.plots.style import check_plot_path
@@ -45,6 +46,11 @@ def estimate_options(args: argparse.Namespace) -> dict[str, Any]:
         check_plot_path(args.plot)
         if args.daily:
             raise InputError("--plot shows the measures by period, which --daily leaves out")
+    if args.engine != "simpy" and sys.stderr.isatty():
+        from ccmodel.centre.compiled.engine import is_cached
+
+        if not is_cached():
+            print("Compiling the engine, which takes up to half a minute once.", file=sys.stderr)
     chosen = {name: getattr(args, name) for name in ("days", "method", "engine", "sync")}
     return chosen | {"by_period": not args.daily}
 

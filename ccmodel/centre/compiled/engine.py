@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,12 @@ _GAPS = Distribution("exponential", mean=1)
 # Once it has freed a block this large, glibc keeps smaller ones instead of handing them back to
 # the system. Otherwise each chunk's arrays come as fresh pages, which costs a third of the time.
 np.empty(30_000_000, np.uint8)
+
+
+def is_cached() -> bool:
+    """Whether an earlier run has left compiled code on disk."""
+    folder = tally.stats.cache_path
+    return folder is not None and any(Path(folder).glob("tally.*.nbi"))
 
 
 class OneDay:

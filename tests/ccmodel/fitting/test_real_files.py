@@ -1,6 +1,6 @@
 """Other people's files, which are not ours to ship. docs/fitting.md names their sources.
 
-They are looked for in the folder that CCMODEL_REAL_DATA names, or else in ../shared/data.
+They are looked for in the folder that CCMODEL_REAL_DATA names, or else in one beside the checkout.
 """
 
 import os
