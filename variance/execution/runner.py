@@ -28,7 +28,7 @@ _CHUNK_SECONDS = 0.25
 _CHUNK_BYTES = 8_000_000
 _CHUNK_ROWS = 20_000
 # Work shorter than this is quicker here than on workers: to start them, and to reach them.
-_WORTH_STARTING = 2.0
+_WORTH_STARTING = 4.0
 _WORTH_SENDING = 0.05
 _ROWS_TO_REPAY_A_REHEARSAL = 20
 _MOST_DEATHS = 3
@@ -126,7 +126,7 @@ class Runner:
         if self._seconds_a_row * rows < _WORTH_SENDING:
             return False
         # A batch model is usually compiled, and each worker must load that code too.
-        worth = _WORTH_STARTING * crowding() * (2 if batch_form(self._latest[0].model) else 1)
+        worth = _WORTH_STARTING * crowding() * (1.5 if batch_form(self._latest[0].model) else 1)
         repaid = (self._seconds_spent + self._seconds_a_row * (rows + later)) / worth
         pool.grow(min(self._workers, max(os.cpu_count() or 2, int(repaid))), start=repaid > 1)
         return pool.slots > 0 and self._has_rehearsed(pool, *self._latest, rows + later)
