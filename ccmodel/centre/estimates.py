@@ -16,7 +16,7 @@ from variance.estimator import MOST_RUNS, RunOptions
 
 METHODS = ("best", "crude", "antithetic", "controls", "stratified", "combined", "auto")
 MOST_BYTES = 4e9
-_PLAIN = {"crude": "MonteCarlo", "antithetic": "Antithetic", "auto": "Auto"}
+_PLAIN = {"crude": vr.MonteCarlo, "antithetic": vr.Antithetic, "auto": vr.Auto}
 _MOST_STRATA = 20
 _DAYS_A_STRATUM = 150
 
@@ -101,7 +101,7 @@ def _estimator(
     first = models[0].centre
     model: Any = vr.Difference(*models, common=common) if len(models) > 1 else models[0]
     if method in _PLAIN:
-        return getattr(vr, _PLAIN[method])(model)
+        return _PLAIN[method](model)
     strata = max(1, min(_MOST_STRATA, days // _DAYS_A_STRATUM))
     # Each control costs a little precision, so those by period wait for a long run.
     long_run = strata == _MOST_STRATA
