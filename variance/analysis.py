@@ -10,6 +10,7 @@ import numpy as np
 from variance.checks import Array, listed
 from variance.designs.strata import Strata
 from variance.groups import Groups
+from variance.results.notes import Note
 from variance.results.spread import Moments, Root
 from variance.results.strata import StrataSummary
 from variance.results.summary import Summary
@@ -173,15 +174,9 @@ def _hazards(scalars: dict[str, int], skewness: Array, flat: Array, unseen: Arra
         [name for name, at in scalars.items() if found[at]]
         for found in (abs(skewness) > _WORRYING_SKEWNESS, flat, unseen & ~flat)
     )
-    notes = []
-    if skewed:
-        notes.append(
-            f"A few runs decide {listed(skewed)}, so use more before trusting the interval."
-        )
-    if constant:
-        notes.append(f"No run varied in {listed(constant)}, so the interval misses any rare event.")
-    if balanced:
-        notes.append(
-            f"The design left no spread in {listed(balanced)}, so a rare event may be missed."
-        )
-    return notes
+    found = {
+        "skewed": (skewed, "A few runs decide {}, so use more before trusting the interval."),
+        "constant": (constant, "No run varied in {}, so the interval misses any rare event."),
+        "balanced": (balanced, "The design left no spread in {}, so a rare event may be missed."),
+    }
+    return [Note(say.format(listed(at)), kind, at) for kind, (at, say) in found.items() if at]

@@ -14,6 +14,7 @@ from variance.models import (
     name_of,
     named_outputs,
 )
+from variance.results.limits import Range, declared_limits
 from variance.streams import Batch, Streams
 
 Outputs = dict[str, Any]
@@ -77,11 +78,27 @@ class _Contrast(Together):
 
     def measures(self, means: Mapping[str, Any]) -> Outputs:
         """The same comparison of the models' own measures, and each side's."""
-        if not self._measured:
+        return self._of_sides("measures", means)
+
+    def crude_measures(self, means: Mapping[str, Any]) -> Outputs:
+        """The same for their other estimators of those measures."""
+        return self._of_sides("crude_measures", means)
+
+    def _of_sides(self, method: str, means: Mapping[str, Any]) -> Outputs:
+        if not self._measured or not all(hasattr(model, method) for model in self.models):
             return {}
-        sides: Any = zip(self.models, self._labels, strict=True)
-        own = [named_outputs(model.measures(_Side(means, side))) for model, side in sides]
+        sides = zip(self.models, self._labels, strict=True)
+        own = [named_outputs(getattr(model, method)(_Side(means, side))) for model, side in sides]
         return self._combine(own) if all(own) else {}
+
+    @property
+    def limits(self) -> dict[str, Range]:
+        """The limits of each side's own outputs."""
+        return {
+            _qualified(side, name): ends
+            for model, side in zip(self.models, self._labels, strict=True)
+            for name, ends in declared_limits(model).items()
+        }
 
 
 class Difference(_Contrast):

@@ -15,6 +15,7 @@ from variance.execution.progress import Progress
 from variance.execution.runner import Runner
 from variance.experiment import Experiment, Recipe
 from variance.models import Model, check_model, fingerprint, name_of
+from variance.results.notes import Note
 from variance.results.record import Identity, Record
 from variance.results.results import Results
 from variance.streams.sfc64 import SFC64, UniformGenerator
@@ -128,7 +129,7 @@ class Estimator:
                     raise
         note = f"Interrupted: these estimates are from the {results.n:,} runs that had finished."
         warn(note)
-        return replace(results, partial=True, notes=(*results.notes, note))
+        return replace(results, partial=True, notes=(*results.notes, Note(note, "interrupted")))
 
     @contextmanager
     def _ledger(

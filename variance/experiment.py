@@ -18,8 +18,11 @@ from variance.execution.progress import Progress
 from variance.execution.runner import Runner
 from variance.groups import Groups
 from variance.models import Model, evaluate
+from variance.results.limits import UNLIMITED, declared_limits, range_of
+from variance.results.notes import Note, as_note
 from variance.results.record import Record
 from variance.results.results import Results
+from variance.results.summary import Summary
 from variance.streams import Batch
 from variance.streams.sfc64 import UniformGenerator
 from variance.table import Table
@@ -151,7 +154,7 @@ class Experiment:
         self._fill(np.zeros(size, np.int32))
         recipe, reasons = chooser.choose(self._groups(size, pilot=0), budget - size)
         self._chooser = recipe.chooser
-        self._notes += reasons
+        self._notes += [as_note(reason, "choice") for reason in reasons]
         # The survey's runs are plain ones, so a method with no design carries on from them.
         self._adopt(recipe, skipped=size if recipe.designs or recipe.strata.on else 0)
 
@@ -218,7 +221,7 @@ class Experiment:
                 )
 
     def _warn(self, message: str) -> None:
-        self._notes.append(message)
+        self._notes.append(as_note(message, "fallback"))
         warn(message)
 
     def results(self, level: float) -> Results | None:
@@ -239,12 +242,9 @@ class Experiment:
         analysis = analyse(groups, correction, len(record.table))
         for warning in analysis.warnings:
             warn(warning)
-        summary = analysis.summary
-        if measures := getattr(self._recipe.model, "measures", None):
-            summary = summary.after(summary.derive(measures))
         results = Results(
             record,
-            summary,
+            _as_declared(self._recipe.model, analysis.summary),
             method=self._recipe.call,
             level=level,
             pilot=tuning,
@@ -256,5 +256,17 @@ class Experiment:
             note = (
                 "The model drew nothing from its streams; variance.adopt can route its own draws."
             )
-            results = replace(results, notes=(*results.notes, note))
+            results = replace(results, notes=(*results.notes, Note(note, "no-draws")))
         return results
+
+
+def _as_declared(model: Model, summary: Summary) -> Summary:
+    """The summary with the model's `measures`, `crude_measures` and `limits`, if it has any."""
+    if measures := getattr(model, "measures", None):
+        measured = summary.derive(measures)
+        if rivals := getattr(model, "crude_measures", None):
+            measured = measured.against_better(summary.derive(rivals))
+        summary = summary.after(measured)
+    limits = declared_limits(model)
+    ranges = {name: range_of(name, limits) for name in summary.layout.shapes}
+    return replace(summary, limits={n: ends for n, ends in ranges.items() if ends != UNLIMITED})

@@ -8,6 +8,7 @@ import numpy as np
 
 from variance.checks import listed, positive
 from variance.errors import warn
+from variance.results.notes import Note
 from variance.results.results import Results
 
 # An output that has not varied may be a rare event. Only after this many runs is it believed.
@@ -42,7 +43,7 @@ class Goal:
             if shortfall <= 1:
                 return replace(results, converged=True)
             if total >= self.cap:
-                note = self._why_not(results, name, shortfall)
+                note = Note(self._why_not(results, name, shortfall), "imprecise", [name])
                 warn(note)
                 return replace(results, converged=False, notes=(*results.notes, note))
             growth = min(_MARGIN * shortfall, _MOST_GROWTH)

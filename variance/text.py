@@ -51,6 +51,8 @@ def plain(value: Any) -> Any:
     """`value` in JSON's own types. JSON has no NaN or infinity, so those become None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

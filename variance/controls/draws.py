@@ -13,6 +13,7 @@ from scipy import special
 
 from variance.checks import Array
 from variance.groups import Groups
+from variance.results.notes import Note
 
 UNIFORM, EXPONENTIAL, NORMAL = range(3)
 MOST_STREAMS = 100
@@ -97,11 +98,12 @@ class DrawControls:
         # Antithetic partners cancel to within rounding error, which need not average zero.
         allowed = _IMPLAUSIBLE * totals.std() / len(totals) ** 0.5 + 1e-9
         if len(totals) >= 100 and abs(totals.mean()) > allowed:
-            self.doubts.append(
+            doubt = (
                 f"The draws counted on the stream {name!r} are not a fair sample, so automatic "
                 "controls are biased. A batch form must record every uniform that it looked at, "
                 "including one that only told it to stop."
             )
+            self.doubts.append(Note(doubt, "suspect-control"))
 
     def _subsets(self) -> list[list[int]]:
         def having(roles: str, score: int | None = None) -> list[int]:

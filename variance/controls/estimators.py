@@ -120,8 +120,9 @@ class _WithApproximation(Together):
         super().__init__([model, approximation])
         self._names = names
         self.__name__ = f"{name_of(model)} with {name_of(approximation)}"
-        if hasattr(model, "measures"):
-            self.measures = model.measures
+        for declared in ("measures", "crude_measures", "limits"):
+            if hasattr(model, declared):
+                setattr(self, declared, getattr(model, declared))
 
     def _combine(self, outputs: list[Outputs]) -> Outputs:
         exact, approximate = outputs

@@ -10,6 +10,7 @@ import numpy as np
 from variance.checks import Array
 from variance.designs.strata import Strata
 from variance.groups import Groups
+from variance.results.notes import Note
 
 # A control's average this many standard errors from its stated mean is no accident.
 _IMPLAUSIBLE = 6
@@ -147,8 +148,9 @@ class KnownControls:
             seen, stated = np.mean([sample.mean() for sample in samples]), means.mean()
             error = np.sqrt(np.mean([s.var(ddof=1) / len(s) for s in samples]) / len(samples))
             if error > 0 and abs(seen - stated) > _IMPLAUSIBLE * error + 1e-9 * abs(stated):
-                doubts.append(
+                doubt = (
                     f"The control {control.name!r} averages {seen:.6g} ± {error:.2g}, far from its "
                     f"stated mean, {stated:.6g}. If that mean is wrong, so are these estimates."
                 )
+                doubts.append(Note(doubt, "suspect-control"))
         return doubts

@@ -16,6 +16,7 @@ from variance.controls.known import KnownControls, KnownMean
 from variance.controls.varying import along_curve
 from variance.designs.strata import Strata
 from variance.groups import Groups
+from variance.results.notes import Note
 
 SOURCES = ("cross-fit", "production", "pilot", "jackknife")
 
@@ -84,7 +85,7 @@ class Scheme:
             reason = (
                 f"There are too few runs to regress on {width} controls, so they are cross-fitted."
             )
-            return "cross-fit", [reason]
+            return "cross-fit", [Note(reason, "fallback")]
         return self.coefficients, []
 
     def _fitted(self, fitting: Fitting) -> Corrected:
@@ -107,10 +108,11 @@ class Scheme:
         )
         corrected = Corrected(adjustments, textbook=in_sample and count == 1)
         if self.number == 4 and len(pools) < count and not self.automatic:
-            corrected.notes.append(
+            note = (
                 f"Thin strata share coefficients with their neighbours: {len(pools)} sets for "
                 f"{count} strata."
             )
+            corrected.notes.append(Note(note, "fallback"))
         return corrected
 
     def _given(self, fitting: Fitting) -> Array:

@@ -8,6 +8,7 @@ from scipy import special
 
 from variance import text
 from variance.checks import probability
+from variance.results.limits import UNLIMITED
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Estimate:
     variance_reduction: Any
     degrees_of_freedom: Any
     level: float = 0.95
+    _limits: tuple[Any, Any] = UNLIMITED
 
     @property
     def ci(self) -> tuple[Any, Any]:
@@ -36,7 +38,8 @@ class Estimate:
     def interval(self, level: float) -> tuple[Any, Any]:
         """Student's interval at another confidence level."""
         reach = self._reach(probability("level", level))
-        return self.mean - reach, self.mean + reach
+        low, high = np.clip([self.mean - reach, self.mean + reach], *self._limits)
+        return unwrapped(low), unwrapped(high)
 
     def _reach(self, level: float) -> Any:
         return unwrapped(self.std_error * special.stdtrit(self.degrees_of_freedom, (1 + level) / 2))
@@ -48,7 +51,7 @@ class Estimate:
             for field in (self.mean, self.std_error, self.variance_reduction,
                           self.degrees_of_freedom)
         )  # fmt: skip
-        return Estimate(mean, error, reduction, freedom, self.level)
+        return Estimate(mean, error, reduction, freedom, self.level, self._limits)
 
     def to_dict(self) -> dict[str, Any]:
         """The mean, std_error, ci and variance_reduction, in JSON's types."""

@@ -14,6 +14,7 @@ from variance.atomic import replacing
 from variance.checks import Array
 from variance.results import display
 from variance.results.estimate import Estimate
+from variance.results.notes import as_note
 from variance.results.record import Record
 from variance.results.strata import Decomposition, StrataSummary
 from variance.results.summary import Summary
@@ -37,11 +38,14 @@ class Results(Mapping[str, Estimate]):
     pilot: int
     strata: StrataSummary
     coefficients: dict[str, dict[str, Array]] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Any, ...] = ()
     partial: bool = False
     converged: bool | None = None
 
     __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", tuple(map(as_note, self.notes)))
 
     def __getitem__(self, name: str) -> Estimate:
         return self._summary.estimate(name, self.level)
@@ -100,7 +104,11 @@ class Results(Mapping[str, Estimate]):
         """The estimates and how they were made, in JSON's types; an infinity becomes None."""
         facts = ("method", "n", "pilot", "seed", "level", "partial", "converged", "notes")
         estimates = {name: estimate.to_dict() for name, estimate in self.items()}
-        return {"estimates": estimates} | {name: text.plain(getattr(self, name)) for name in facts}
+        return {
+            "estimates": estimates,
+            **{name: text.plain(getattr(self, name)) for name in facts},
+            "note_kinds": [note.to_dict() for note in self.notes],
+        }
 
     def to_json(self, path: str | PathLike[str] | None = None) -> str:
         """`to_dict` as JSON, also written to `path` if one is given."""

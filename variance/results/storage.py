@@ -14,6 +14,7 @@ import numpy as np
 
 from variance.atomic import replacing
 from variance.checks import Array
+from variance.results.notes import Note
 from variance.results.record import Identity, Record
 from variance.results.results import Results
 from variance.results.strata import StrataSummary
@@ -45,6 +46,8 @@ def save_results(results: Results, path: Path) -> None:
     estimates["summary"] = {
         name: getattr(summary, name) for name in ("mean", "freedom", "root", "crude_root")
     }
+    estimates["note_kinds"] = [note.to_dict() for note in results.notes]
+    estimates["limits"] = {name: np.array(ends) for name, ends in summary.limits.items()}
     estimates["shapes"] = dict(summary.layout.shapes)
     estimates["strata"] = vars(results.strata)
     _write(path, _record_fields(results._record) | {"estimates": estimates})
@@ -75,12 +78,14 @@ def _results_from(fields: dict[str, Any]) -> Results:
     layout = Layout({name: tuple(shape) for name, shape in estimates["shapes"].items()})
     if any(array.shape[-1] != layout.width for array in estimates["summary"].values()):
         raise ValueError("its estimates do not fit their shapes")
+    limits = {name: (low, high) for name, (low, high) in estimates.get("limits", {}).items()}
+    kinds = estimates.get("note_kinds", [{}] * len(estimates["notes"]))
     return Results(
         _record_from(fields),
-        Summary(layout, **estimates["summary"]),
+        Summary(layout, **estimates["summary"], limits=limits),
         strata=StrataSummary(**estimates["strata"]),
         coefficients=estimates["coefficients"],
-        notes=tuple(estimates["notes"]),
+        notes=tuple(Note(n, **kind) for n, kind in zip(estimates["notes"], kinds, strict=True)),
         **{name: estimates[name] for name in _FACTS},
     )
 

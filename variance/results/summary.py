@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from variance.checks import Array, listed
 from variance.models import named_outputs
 from variance.results.estimate import Estimate, unwrapped
+from variance.results.limits import Range, range_of
 
 _STEP = 0.02  # in standard errors: small enough to be linear, large enough to beat rounding
 _CANCELLED = 1e-16
@@ -50,12 +51,25 @@ class Summary:
     freedom: Array
     root: Array
     crude_root: Array
+    limits: Mapping[str, Range] = field(default_factory=dict)
 
     def estimate(self, name: str, level: float) -> Estimate:
         """The estimate of one output."""
         fields = (self.mean, self._errors, self._reductions, self.freedom)
         mean, error, reduction, freedom = (self.layout.pick(field, name) for field in fields)
-        return Estimate(mean, error, reduction, freedom, level)
+        limits = range_of(name, self.limits)
+        return Estimate(unwrapped(np.clip(mean, *limits)), error, reduction, freedom, level, limits)
+
+    def against_better(self, rival: "Summary") -> "Summary":
+        """This summary, with `rival`'s crude errors wherever those are the smaller."""
+        crude = self.crude_root.copy()
+        for name in rival.layout.shapes:
+            if self.layout.shapes.get(name) != rival.layout.shapes[name]:
+                raise ValueError(f"crude_measures gives {name!r}, but measures has none like it")
+            ours = crude[:, self.layout.columns[name]]
+            theirs = rival.crude_root[:, rival.layout.columns[name]]
+            np.copyto(ours, theirs, where=(theirs**2).sum(axis=0) < (ours**2).sum(axis=0))
+        return replace(self, crude_root=crude)
 
     @cached_property
     def _errors(self) -> Array:
@@ -117,8 +131,9 @@ class Summary:
             np.concatenate([getattr(first, field), getattr(self, field)[..., columns]], axis=-1)
             for field in ("mean", "freedom", "root", "crude_root")
         )
-        crude = root if self.crude_root is self.root else crude
-        return Summary(Layout({**first.layout.shapes, **kept}), mean, freedom, root, crude)
+        crude = root if all(s.crude_root is s.root for s in (self, first)) else crude
+        limits = {name: ends for name, ends in self.limits.items() if name in kept}
+        return Summary(Layout({**first.layout.shapes, **kept}), mean, freedom, root, crude, limits)
 
 
 class _Means(Mapping[str, Any]):
