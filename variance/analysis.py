@@ -121,6 +121,8 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
         layout, _average(means), freedom, errors, errors if is_crude else crude.matrix()
     )
 
+    # Rounding error must not steer an optimal allocation.
+    deviations = [row * varies for row in deviations]
     strata = StrataSummary(
         groups.strata.bounds,
         np.array([len(members) * groups.size for members in groups.production]),

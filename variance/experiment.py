@@ -199,7 +199,7 @@ class Experiment:
         names = [name for name in deviations if name not in controls] or list(deviations)
         names = [target] if target else [n for n in names if deviations[n].ndim == 1] or names
         columns = [deviations[name].reshape(recipe.strata.count, -1) for name in names]
-        return recipe.strata.optimal_shares(np.concatenate(columns, axis=1))
+        return recipe.strata.optimal_shares(np.hstack(columns), recipe.correction is not None)
 
     def _check_outputs(self, table: Table) -> None:
         correction, target = self._recipe.correction, self._recipe.strata.target

@@ -15,6 +15,9 @@ FEWEST_IN_STRATUM = 2
 # share. That is likeliest beside a stratum that has many, so there it gets part of that one's.
 _SAFETY_SHARE = 0.15
 _NEIGHBOURS_SHARE = 1 / 3
+# At exactly a third, the two strata fall due together every third turn, and the last bit of their
+# shares decides which goes first. After a fit, that bit depends on the processor.
+_TIE_BREAK = 1e-14
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,11 @@ class Strata:
             batch = batch.confine(name, position, self.bounds[strata, axis])
         return batch
 
-    def optimal_shares(self, deviations: Array) -> Array:
+    def optimal_shares(self, deviations: Array, fitted: bool = False) -> Array:
         """Neyman's shares, from each stratum's standard deviation of one or more outputs.
 
         For several outputs they minimise the sum of the variances, each relative to its own best.
+        `fitted` says that the deviations are those left by a regression.
         """
         typical = deviations.mean(axis=0)
         relative = deviations[:, typical > 0] / typical[typical > 0]
@@ -64,7 +68,8 @@ class Strata:
         for axis, size in enumerate(self.shape):
             around = [beside.take(np.arange(size) + step, axis, mode="clip") for step in (-1, 0, 1)]
             beside = np.max(around, axis=0)
-        least = np.maximum(_NEIGHBOURS_SHARE * beside.ravel(), _SAFETY_SHARE)
+        part = _NEIGHBOURS_SHARE + (_TIE_BREAK if fitted or self.fit else 0)
+        least = np.maximum(part * beside.ravel(), _SAFETY_SHARE)
         return np.where(shares < _SAFETY_SHARE, least, shares)
 
 
