@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ccmodel.bundled import data_path
+    from ccmodel.centre.calls import Call
     from ccmodel.centre.day import Day
     from ccmodel.centre.estimates import compare, estimator, simulate
     from ccmodel.centre.scenario import CallCentre
     from ccmodel.centre.skills import AgentGroup, CallType
+    from ccmodel.centre.wander import Wander
     from ccmodel.distributions import Distribution
     from ccmodel.errors import InputError
     from ccmodel.files.loading import load
@@ -20,11 +22,13 @@ if TYPE_CHECKING:
 __all__ = [
     "AgentGroup",
     "Agents",
+    "Call",
     "CallCentre",
     "CallType",
     "Day",
     "Distribution",
     "InputError",
+    "Wander",
     "compare",
     "data_path",
     "estimator",
@@ -39,10 +43,12 @@ __all__ = [
 
 # Names are imported on first use, so that `ccmodel --help` does not wait for SciPy.
 _HOMES = {
+    "centre.calls": ["Call"],
     "centre.day": ["Day"],
     "centre.estimates": ["compare", "estimator", "simulate"],
     "centre.scenario": ["CallCentre"],
     "centre.skills": ["AgentGroup", "CallType"],
+    "centre.wander": ["Wander"],
     "distributions": ["Distribution"],
     "bundled": ["data_path"],
     "errors": ["InputError"],

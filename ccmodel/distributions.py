@@ -62,9 +62,7 @@ class Distribution:
                 read = partial(units.seconds, zero=True)
                 values = tuple(sorted(units.each(values, read, item="value", most=MOST_VALUES)))
         with units.field("balk"):
-            balk = units.number(balk)
-            if balk > 1:
-                raise InputError(f"is a probability, so cannot be {balk:g}")
+            balk = units.chance(balk)
         vars(self).update(dist=dist, shape=_shape(dist, shape, cv), values=values, balk=balk)
         with units.field("mean"):
             vars(self).update(mean=self._checked_mean(mean))
@@ -98,15 +96,15 @@ class Distribution:
 
     def quantile(self, u: ArrayLike, period: int = 0) -> Any:
         """The time whose cumulative probability is `u`."""
-        return self._scale(period) * self._unscaled(np.asarray(u, float))[()]
+        return self._scale(period) * self.unscaled(np.asarray(u, float))[()]
 
     def draw(self, stream: Stream, period: int = 0) -> float:
         """One time, from one uniform of `stream`."""
-        return self._scale(period) * stream.invert(self._unscaled)
+        return self._scale(period) * stream.invert(self.unscaled)
 
     def sampler(self, stream: Stream) -> Callable[..., float]:
         """`draw` tied to one stream, as a function of the period. It is quicker in a loop."""
-        scales, invert, unscaled = self._scales, stream.invert, self._unscaled
+        scales, invert, unscaled = self.scales, stream.invert, self.unscaled
         if len(scales) > 1:
             return lambda period=0: scales[period] * invert(unscaled)
         return lambda period=0: scales[0] * invert(unscaled)
@@ -124,10 +122,11 @@ class Distribution:
     # A time is a period's scale times a standard variate. The engines work with those two.
 
     def _scale(self, period: int) -> float:
-        return self._scales[period if len(self._scales) > 1 else 0]
+        return self.scales[period if len(self.scales) > 1 else 0]
 
     @cached_property
-    def _scales(self) -> tuple[float, ...]:
+    def scales(self) -> tuple[float, ...]:
+        """What `unscaled` times are multiplied by: one number, or one for each period."""
         means = self.mean if isinstance(self.mean, tuple) else (self.mean,)
         own = self._standard_mean
         return tuple(1.0 if mean == own else mean / own for mean in means)
@@ -148,19 +147,21 @@ class Distribution:
         return math.inf if math.isnan(mean) else mean
 
     @cached_property
-    def _standard(self) -> Quantile:
+    def standard(self) -> Quantile:
+        """The quantile function before `balk` and `scales`."""
         if self.values is not None:
             return partial(_resampled, np.array(self.values))
         if isinstance(self.dist, str):
             return standard_quantile(self.dist, self.shape or 1)
         return partial(_scipy_quantile, self.dist)
 
-    def _unscaled(self, u: Array) -> Array:
+    def unscaled(self, u: Array) -> Array:
+        """The times whose cumulative probabilities are `u`, before `scales`."""
         if not self.balk:
-            return self._standard(u)
+            return self.standard(u)
         waits = u > self.balk
         times = np.zeros(u.shape)
-        times[waits] = self._standard(np.minimum((u[waits] - self.balk) / (1 - self.balk), _LAST))
+        times[waits] = self.standard(np.minimum((u[waits] - self.balk) / (1 - self.balk), _LAST))
         return times
 
     def __repr__(self) -> str:

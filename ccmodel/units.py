@@ -60,6 +60,13 @@ def count(value: Any, *, most: float = LONGEST) -> int:
     return int(amount)
 
 
+def chance(value: Any) -> float:
+    """A probability."""
+    if (amount := number(value)) > 1:
+        raise InputError(f"is a probability, so cannot be {amount:g}")
+    return amount
+
+
 def seconds(value: Any, *, zero: bool = False) -> float:
     """A duration in seconds, from text such as "20s", "1.5min" or "1h", or from seconds."""
     if isinstance(value, datetime.timedelta):
@@ -71,6 +78,14 @@ def seconds(value: Any, *, zero: bool = False) -> float:
             raise InputError(f'{shown(value)} {fault}; write it with s, min or h, as in "20s"')
         value = float(match[1]) * _UNITS[match[2].lower()]
     return number(value, zero=zero)
+
+
+def parts(whole: float, part: float) -> int:
+    """How many times one duration goes into another, which it must divide."""
+    times = round(whole / part)
+    if not math.isclose(times * part, whole):
+        raise InputError(f"{duration_text(part)} does not divide {duration_text(whole)}")
+    return times
 
 
 def duration_text(duration: float) -> str:

@@ -1,133 +1,161 @@
-"""One day of a call centre, in SimPy. This is the definition that the compiled engine follows."""
+"""One day of a call centre, in SimPy. This is the definition that the other engines follow."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import simpy
 
-from ccmodel.centre.measures import day_outputs
+from ccmodel.centre.calls import Call, Demand, column
+from ccmodel.centre.description import Scenario
 from ccmodel.centre.routing import Router
-from ccmodel.centre.scenario import CallCentre
-from ccmodel.centre.sync import Sync
-from ccmodel.kit import poisson_times, source
-from ccmodel.kit.clock import STAFFING, At
+from ccmodel.kit import source
+from ccmodel.kit.clock import ARRIVAL, STAFFING, At
 from variance import Streams
 from variance.checks import Array
 
 Process = Generator[simpy.Event, Any, Any]
 
 
-@dataclass(slots=True)
-class Call:
-    """One call. `type` and `period` count from 0, and a time not yet drawn is None."""
-
-    type: int
-    period: int
-    arrival: float
-    service: Any = None
-    patience: Any = None
-    wait: Any = None
-    abandoned: bool = False
-
-
 class Day:
     """Callers, arrival sources and period changes are processes; agents are resources.
 
-    To extend it, override `caller` or `outputs` in a subclass, and pass that to
-    ``centre.model(day=...)``. Set `monitored` there to have each group's `report()`.
+    To change the rules, override `on_arrival`, `on_service`, `on_departure` or `outputs` in a
+    subclass, and pass that as `day` to `simulate`, `compare`, `staff` or ``centre.model``.
+
+    Parameters
+    ----------
+    centre : CallCentre
+        What is simulated. If it has several `days`, one run covers them all.
+    streams : variance.Streams
+        The run's random numbers. Give each random thing that you add a stream of its own.
+    sync : str
+        Which calls draw which times, as in `CallCentre.model`.
+
+    Attributes
+    ----------
+    env : simpy.Environment
+        Its clock is in seconds.
+    opening, closing : float
+        The times between which calls count. `opening` is 0 unless the start is steady.
+    period : int
+        The current period, from 0.
+    busyness : float
+        The factor on the current day's arrival rates.
+    calls : list of Call
+        The calls so far that count.
+    monitored : bool
+        Set it in a subclass for each of ``router.groups`` to keep its statistics.
+
+    Examples
+    --------
+    >>> class Paperwork(Day):
+    ...     def on_service(self, call):
+    ...         yield from super().on_service(call)
+    ...         yield self.env.timeout(self.streams["paperwork"].exponential(40))
     """
 
     monitored = False
     by_period = True
 
-    def __init__(self, centre: CallCentre, streams: Streams, sync: str = "ac") -> None:
+    def __init__(self, centre: Scenario, streams: Streams, sync: str = "ac") -> None:
         self.centre, self.streams = centre, streams
         self.env = simpy.Environment()
         self.router = Router(self.env, centre, self.monitored)
-        self.calls: list[Call] = []
-        self.closing = centre.periods * centre.period
-        self.busyness, self.period = 1.0, 0
-        self._sync = Sync.named(sync)
-        # For each call type: its stream of gaps, and functions from a period to a time.
-        self._gaps, self._service, self._patience = [], [], []
-        for kind, names in zip(centre.call_types, self._sync.stream_names(centre), strict=True):
-            self._gaps.append(streams[names.arrivals])
-            self._service.append(kind.service.sampler(streams[names.service]))
-            self._patience.append(
-                kind.patience.sampler(streams[names.patience]) if kind.patience else _endless
-            )
+        self._demand = Demand(centre, streams, sync)
+        self.calls = self._demand.calls
+        self.opening, self.closing = centre.timeline.opening, centre.timeline.closing
+        self.busyness, self.period, self._slot = 1.0, 0, 0
+        self._daily_busyness = [1.0] * centre.timeline.days
         self._busy_times = [[0.0] * len(self.router.groups)]
 
     def run(self) -> None:
         """Open the centre, and go on until the last caller has left."""
-        centre, env = self.centre, self.env
-        if centre.busyness:
-            self.busyness = centre.busyness.draw(self.streams["busyness"])
+        env = self.env
+        self._daily_busyness = self._demand.draw_rates().busyness[0].tolist()
         env.process(self.period_changes())
-        for kind, calls in enumerate(centre.expected_calls.tolist()):
-            times = poisson_times(self._gaps[kind], calls, centre.period, busyness=self.busyness)
-            env.process(source(env, times, partial(self.arrive, kind)))
+        for kind in range(len(self.centre.call_types)):
+            env.process(source(env, self._demand.arrival_times(kind), partial(self.arrive, kind)))
         env.run()
 
     def period_changes(self) -> Process:
         """Set each period's staffing. The last period's agents stay on to empty the queue."""
-        for period, staffing in enumerate(self.centre.staffing.T.tolist()):
-            self.period = period
-            for group, agents in zip(self.router.groups, staffing, strict=True):
-                group.capacity = agents
-            yield At(self.env, (period + 1) * self.centre.period, STAFFING)
+        timeline = self.centre.timeline
+        for slot, staffing in enumerate(timeline.staffing.T.tolist()):
+            self._slot, self.period = slot, int(timeline.period[slot])
+            self.busyness = self._daily_busyness[timeline.day[slot]]
+            self.router.staff(staffing)
+            yield At(self.env, timeline.times[slot + 1], STAFFING)
             self._busy_times.append([group.busy_time for group in self.router.groups])
+        if self.centre.start == "steady":
+            self.router.staff(timeline.closing_staff.tolist())
 
     def arrive(self, kind: int = 0, service: Any = None, patience: Any = None) -> Process:
         """Record a call of that type, and return its caller. Times not given are drawn."""
-        if service is None and self._sync.service_for_all:
-            service = self._service[kind](self.period)
-        if patience is None and self._sync.patience_for_all:
-            patience = self._patience[kind](self.period)
-        call = Call(kind, self.period, self.env.now, service, patience)
-        self.calls.append(call)
-        return self.caller(call)
+        return self.caller(self._demand.new_call(kind, self._slot, self.env.now, service, patience))
 
     def caller(self, call: Call) -> Process:
-        """Wait for an agent and be served, or hang up."""
-        # Given a function, the agents call it only if there is a wait.
-        patience = partial(self._draw_patience, call) if call.patience is None else call.patience
-        with self.router.requests[call.type](patience=patience) as request:
-            answered = yield request
-            if answered:
-                call.wait = self.env.now - call.arrival
-                if call.service is None:
-                    call.service = self._service[call.type](call.period)
-                yield self.env.timeout(call.service)
-            else:
-                call.wait, call.abandoned = call.patience, True
+        """The life of one call: wait for an agent and be served, or hang up, or be blocked."""
+        env, began = self.env, self.env.now
+        yield from self.on_arrival(call) or ()
+        before_queue = env.now - began
+        if self.router.blocks(call.type):
+            call.wait, call.blocked = 0.0, True
+        else:
+            # Given a function, the agents call it only if there is a wait.
+            patience = partial(self.patience_of, call) if call.patience is None else call.patience
+            with self.router.requests[call.type](patience=patience) as request:
+                if (yield request):
+                    call.wait = env.now - call.arrival - before_queue
+                    self.service_of(call)
+                    yield from self.on_service(call) or _forgotten()
+                else:
+                    call.wait, call.abandoned = call.patience, True
+        if call.redial_after and (call.abandoned or call.blocked):
+            env.process(self._ring_again(call))
+        yield from self.on_departure(call) or ()
 
-    def _draw_patience(self, call: Call) -> float:
-        call.patience = self._patience[call.type](call.period)
-        return call.patience
+    def on_arrival(self, call: Call) -> Process | None:
+        """A step before the call asks for an agent. It may change the call, and may take time.
+
+        Time that passes here, as in a voice menu, is no part of the wait.
+        """
+
+    def on_service(self, call: Call) -> Process:
+        """The step for which the agent is held: by default, the service and any wrap-up."""
+        yield self.env.timeout(call.service + call.wrap_up)
+
+    def on_departure(self, call: Call) -> Process | None:
+        """A step after the call has ended, hung up or been blocked. Its agent is already free."""
+
+    def service_of(self, call: Call) -> float:
+        """The call's service time. Under a strategy that has not drawn it yet, it is drawn now."""
+        return self._demand.service_of(call)
+
+    def patience_of(self, call: Call) -> float:
+        """The caller's patience. Under a strategy that has not drawn it yet, it is drawn now."""
+        return self._demand.patience_of(call)
+
+    def _ring_again(self, lost: Call) -> Process:
+        time = self.env.now + lost.redial_after
+        if self.centre.timeline.is_open(time):
+            yield At(self.env, time, ARRIVAL)
+            call = self._demand.new_call(lost.type, self._slot, time, attempt=lost.attempt + 1)
+            yield from self.caller(call)
 
     def column(self, name: str) -> Array:
         """One field of all the calls, as floats. A time that was never drawn is NaN."""
-        return np.array(list(map(attrgetter(name), self.calls)), float)
+        return column(self.calls, name)
 
     def outputs(self) -> dict[str, Any]:
         """The day's counts and total times. Each call belongs to the period in which it arrived."""
-        centre = self.centre
-        kind, period, wait, abandoned = map(self.column, ("type", "period", "wait", "abandoned"))
-        good = wait < np.array([each.threshold for each in centre.call_types])[kind.astype(int)]
-        cell, shape = (kind * centre.periods + period).astype(int), centre.expected_calls.shape
-
-        def total(weights: Any) -> Any:
-            return np.bincount(cell, weights, np.prod(shape)).reshape(shape)
-
-        counts = np.stack([total(w) for w in (None, good, abandoned, good * abandoned)], axis=-1)
         busy = np.diff(self._busy_times, axis=0).T
-        return day_outputs(centre, counts.astype(int), total(wait), busy, self.by_period)
+        return self._demand.outputs(self.calls, busy, self.by_period)
 
 
-def _endless(period: int) -> float:
-    return np.inf
+def _forgotten() -> Process:
+    raise TypeError(
+        "on_service must yield the time for which the agent is held, as in "
+        "`yield from super().on_service(call)`"
+    )

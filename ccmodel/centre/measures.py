@@ -1,65 +1,84 @@
 """A day's outputs, and the measures that are made from their means."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
+from ccmodel.centre.description import Scenario
 from variance.checks import Array
 
-if TYPE_CHECKING:
-    from ccmodel.centre.scenario import CallCentre
+MEASURES = ("service_level", "abandonment", "mean_wait", "occupancy", "blocking")
+LIMITS = {f"{name}*": (0, None if name == "mean_wait" else 1) for name in MEASURES}
 
-SERVICE_LEVELS = {
-    "waited": "calls that waited less than the threshold, answered or not, over all calls",
-    "offered": "calls answered within the threshold, over all calls",
-    "adjusted": "calls answered within the threshold, over all but the short abandons",
-    "answered": "calls answered within the threshold, over the calls answered",
-}
-MEASURES = ("service_level", "abandonment", "mean_wait", "occupancy")
-COUNTS = ("arrivals", "good", "abandoned", "short_abandons")
+_NOTHING = 1e-9
+
+Reader = Callable[[str], Any]
 
 
-def day_outputs(
-    centre: "CallCentre", counts: Array, wait: Array, busy: Array, by_period: bool
-) -> dict[str, Any]:
-    """Name an engine's tallies. Any leading axis, for the days of a batch, is kept.
+def day_outputs(centre: Scenario, totals: Mapping[str, Array], by_period: bool) -> dict[str, Any]:
+    """Name an engine's totals, which are by type and period, or for "busy" by group and period.
 
-    `counts` is (types, periods, COUNTS), `wait` (types, periods) and `busy` (groups, periods).
+    Any leading axis, for the days of a batch, is kept.
     """
-    cells = {name: counts[..., index] for index, name in enumerate(COUNTS)} | {"wait": wait}
-    outputs = {name: cell.sum(axis=(-2, -1)) for name, cell in cells.items()}
-    outputs["served"] = outputs["arrivals"] - outputs["abandoned"]
-    outputs["busy"] = busy.sum(axis=(-2, -1))
-    if centre.service_level == "waited":
-        del cells["short_abandons"]
-    for name, cell in (cells | {"busy": busy}).items():
+    outputs = {name: cells.sum(axis=(-2, -1)) for name, cells in totals.items()}
+    outputs["served"] = outputs["arrivals"] - outputs["abandoned"] - outputs.get("blocked", 0)
+    outputs["busy"] = outputs.pop("busy")
+    if centre.redials:
+        outputs["_first_attempts"] = outputs["arrivals"] - outputs["redials"]
+    for name, cells in totals.items():
         row = "group" if name == "busy" else "type"
+        if name == "short_abandons" and centre.service_level == "waited":
+            continue
         if centre.types and by_period:
-            outputs[f"{name}_by_{row}_and_period"] = cell
+            outputs[f"{name}_by_{row}_and_period"] = cells
         elif centre.types:
-            outputs[f"{name}_by_{row}"] = cell.sum(axis=-1)
+            outputs[f"{name}_by_{row}"] = cells.sum(axis=-1)
         elif by_period:
-            outputs[f"{name}_by_period"] = cell[..., 0, :]
+            outputs[f"{name}_by_period"] = cells[..., 0, :]
     return outputs
 
 
-def measures(centre: "CallCentre", means: Mapping[str, Any], by_period: bool) -> dict[str, Any]:
-    """Service level, abandonment, mean wait and occupancy: for the day, then in each detail."""
+def measures(
+    centre: Scenario, means: Mapping[str, Any], by_period: bool, counted: bool = True
+) -> dict[str, Any]:
+    """Each measure: for the day, then in each detail.
+
+    Those of calls divide by the calls `counted`, or else, as the papers do, by the calls expected.
+    """
     found = {}
-    for suffix, mean, calls in _views(centre, means, "type", centre.expected_calls, by_period):
-        found["service_level" + suffix] = _service_level(centre.service_level, mean, calls)
+    for suffix, mean, expected in _views(centre, means, "type", centre.expected_calls, by_period):
+        calls = mean("arrivals") if counted else expected
+        blocked = 0 if centre.queue_limit is None else mean("blocked")
+        in_time, base = service_counts(centre, mean, calls)
+        # With no calls, none was late. With calls of which none counts, none was good.
+        found["service_level" + suffix] = _share(in_time, base) + (calls <= _NOTHING)
         found["abandonment" + suffix] = _share(mean("abandoned"), calls)
-        found["mean_wait" + suffix] = _share(mean("wait"), calls)
+        found["mean_wait" + suffix] = _share(mean("wait"), calls - blocked)
+        if centre.queue_limit is not None:
+            found["blocking" + suffix] = _share(blocked, calls)
     scheduled = centre.staffing * centre.period
     for suffix, mean, time in _views(centre, means, "group", scheduled, by_period):
         found["occupancy" + suffix] = _share(mean("busy"), time)
-    return {name: found[name] for name in MEASURES} | found
+    return {name: found[name] for name in MEASURES if name in found} | found
+
+
+def service_counts(centre: Scenario, read: Reader, calls: Any) -> tuple[Any, Any]:
+    """The two parts of the centre's service level: the calls in time, and those that count."""
+    if centre.service_level == "waited":
+        return read("good"), calls
+    early = read("short_abandons")
+    if centre.service_level == "adjusted":
+        calls = read("arrivals") - early
+    elif centre.service_level == "answered":
+        calls = read("arrivals") - read("abandoned")
+        calls = calls if centre.queue_limit is None else calls - read("blocked")
+    return read("good") - early, calls
 
 
 def _views(
-    centre: "CallCentre", means: Mapping[str, Any], row: str, totals: Array, by_period: bool
-) -> Iterator[tuple[str, Any, Any]]:
+    centre: Scenario, means: Mapping[str, Any], row: str, totals: Array, by_period: bool
+) -> Iterator[tuple[str, Reader, Any]]:
     """For each level of detail: its suffix, a reader of its means, and its part of `totals`."""
     yield "", means.__getitem__, totals.sum()
     if centre.types and by_period:
@@ -73,15 +92,6 @@ def _views(
         yield "_by_period", lambda name: means[name + "_by_period"], totals[0]
 
 
-def _service_level(definition: str, mean: Any, calls: Any) -> Any:
-    if definition == "waited":
-        return _share(mean("good"), calls) + (calls == 0)
-    left_out = {"adjusted": "short_abandons", "answered": "abandoned"}.get(definition)
-    # Counted calls, not expected ones, so that a centre that answers nobody divides by exactly 0.
-    base = mean("arrivals") - mean(left_out) if left_out else calls
-    return _share(mean("good") - mean("short_abandons"), base) + (calls == 0)
-
-
 def _share(part: Any, whole: Any) -> Any:
     """part / whole, or 0 where the whole is nothing."""
-    return np.where(whole > 1e-9, part, 0) / np.where(whole > 1e-9, whole, 1)
+    return np.where(whole > _NOTHING, part, 0) / np.where(whole > _NOTHING, whole, 1)

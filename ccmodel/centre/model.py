@@ -1,14 +1,16 @@
-"""A centre's day as a model for the estimators, on either engine."""
+"""A centre's day as a model for the estimators, on any engine."""
 
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from hashlib import blake2b
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from ccmodel import units
+from ccmodel.centre.by_events import EventDay
 from ccmodel.centre.day import Day
-from ccmodel.centre.measures import measures
-from ccmodel.centre.scenario import CallCentre
+from ccmodel.centre.description import Scenario
+from ccmodel.centre.measures import LIMITS, measures
 from ccmodel.centre.surprises import Surprises
 from ccmodel.centre.sync import Sync
 from ccmodel.errors import InputError
@@ -17,25 +19,41 @@ from variance import Batch, Streams
 if TYPE_CHECKING:
     from ccmodel.centre.compiled.engine import Engine
 
-ENGINES = ("auto", "simpy", "compiled")
+ENGINES = ("auto", "simpy", "compiled", "events")
 
 
 def centre_model(
-    centre: CallCentre, engine: str, sync: str, by_period: bool, day: type[Day] | None
+    centre: Scenario, engine: str, sync: str, by_period: bool, day: type[Day] | None
 ) -> "CentreModel":
     """What `CallCentre.model` returns."""
-    if units.choice(engine, ENGINES, "engine") == "simpy" or (day and engine == "auto"):
+    units.choice(engine, ENGINES, "engine")
+    check_day(day)
+    check_day_ends(centre)
+    if engine == "simpy" or (day and engine == "auto"):
         return CentreModel(centre, sync, by_period, day or Day)
     if day:
-        raise InputError("the compiled engine cannot run your own Day; use engine='simpy'")
-    return CompiledModel(centre, sync, by_period)
+        raise InputError(f"the {engine} engine cannot run your own Day; use engine='simpy'")
+    if engine != "events":
+        return CompiledModel(centre, sync, by_period)
+    if not centre.one_queue:
+        raise InputError("the events engine serves one queue; use engine='simpy' for several")
+    return EventModel(centre, sync, by_period, EventDay)
 
 
-def check_day_ends(centre: CallCentre) -> None:
+def check_day(day: Any) -> None:
+    """Refuse anything but a subclass of `Day`, a function that makes one, or None."""
+    if day is not None and not (issubclass(day, Day) if isinstance(day, type) else callable(day)):
+        raise TypeError(f"day must be a subclass of ccmodel.Day, not {units.shown(day)}")
+
+
+def check_day_ends(centre: Scenario) -> None:
     """Refuse a centre in which some callers could neither be answered nor hang up."""
-    last = dict(zip([g.name for g in centre.agent_groups], centre.staffing[:, -1], strict=True))
-    for kind in centre.call_types:
-        if any(kind.calls) and not kind.patience and not any(last[name] for name in kind.groups):
+    if centre.start == "steady":
+        with units.field("start"):
+            centre.workload.check_settles()
+    staffed = centre.able @ centre.timeline.closing_staff > 0
+    for kind, has_agents in zip(centre.call_types, staffed, strict=True):
+        if any(kind.calls) and not (kind.patience or has_agents or centre.queue_limit == 0):
             callers = f"callers of type {kind.name!r}" if centre.types else "callers"
             raise InputError(
                 f"agents: {callers} would wait for ever, since the last period has no agents for "
@@ -48,15 +66,20 @@ class CentreModel:
 
     target = "good"
     engine = "simpy"
-    _surprises: Surprises | None = None  # set only by the method "best", whose controls they are
+    limits = LIMITS
 
-    def __init__(
-        self, centre: CallCentre, sync: str, by_period: bool, day: type[Day] = Day
-    ) -> None:
+    def __init__(self, centre: Scenario, sync: str, by_period: bool, day: Any = Day) -> None:
         Sync.named(sync)
-        check_day_ends(centre)
         self.centre, self.sync, self.by_period, self._day = centre, sync, by_period, day
-        self.__name__ = "centre" if day is Day else day.__name__
+        self._surprises: Surprises | None = None
+        self.own_rules = day not in (Day, EventDay)
+        self.__name__ = day.__name__ if self.own_rules else "centre"
+
+    def with_controls(self, surprises: Surprises) -> Self:
+        """A copy whose outputs include those controls."""
+        model = copy(self)
+        model._surprises = surprises
+        return model
 
     def __call__(self, streams: Streams) -> dict[str, Any]:
         day = self._day(self.centre, streams, self.sync)
@@ -64,11 +87,19 @@ class CentreModel:
         day.run()
         if self._surprises is None:
             return day.outputs()
-        return day.outputs() | self._surprises.of_day(day)
+        demand, surprises = day._demand, self._surprises
+        sums = surprises.innovations(demand.everyone, demand.factors)
+        controls = surprises.controls(demand.factors, sums)
+        return day.outputs() | {name: rows[0] for name, rows in controls.items()}
 
     def measures(self, means: Mapping[str, Any]) -> dict[str, Any]:
         """Service level, abandonment, mean wait and occupancy, from the outputs' means."""
         return measures(self.centre, means, self.by_period)
+
+    def crude_measures(self, means: Mapping[str, Any]) -> dict[str, Any]:
+        """The same over the expected calls, as the papers have them, where those are known."""
+        known = not (self.own_rules or self.centre.redials)
+        return measures(self.centre, means, self.by_period, counted=not known)
 
     @property
     def fingerprint(self) -> str:
@@ -78,6 +109,12 @@ class CentreModel:
 
     def __repr__(self) -> str:
         return f"<{self.__name__} model: engine={self.engine!r}, sync={self.sync!r}>"
+
+
+class EventModel(CentreModel):
+    """The same days by event scheduling."""
+
+    engine = "events"
 
 
 class CompiledModel(CentreModel):

@@ -1,15 +1,14 @@
 """Running a centre on given calls."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ccmodel import units
 from ccmodel.centre.day import Day
+from ccmodel.centre.description import Scenario
 from ccmodel.centre.measures import day_outputs
-from ccmodel.centre.model import ENGINES
-from ccmodel.centre.scenario import CallCentre
 from ccmodel.errors import InputError
 from ccmodel.kit import source
 from variance import Streams
@@ -18,47 +17,76 @@ from variance.checks import Array
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Each given call's `wait` and whether it was `abandoned`, and the day's `outputs`."""
+    """Each given call's `wait`, whether it was `abandoned` or `blocked`, and the `outputs`."""
 
     wait: Array
     abandoned: Array
     outputs: dict[str, Any]
+    blocked: Array
 
 
 def replay(
-    centre: CallCentre, arrivals: Any, service: Any, patience: Any, types: Any, engine: str
+    centre: Scenario,
+    arrivals: Any,
+    service: Any,
+    patience: Any,
+    wrap_up: Any,
+    types: Any,
+    engine: str,
 ) -> Replay:
     """What `CallCentre.replay` returns."""
-    run = _in_simpy if units.choice(engine, ENGINES, "engine") == "simpy" else _compiled
+    units.choice(engine, ("auto", "simpy", "compiled"), "engine")
     count = np.size(arrivals)
     given = {"arrivals": arrivals, "service": service, "patience": patience}
     times = np.array([_times(name, values, count) for name, values in given.items()])
     kinds = _kinds(centre, types, count)
+    bare = for_given_calls(centre)
+    if wrap_up is None:
+        wrap_up = _constant_wrap_ups(centre, kinds, bare.timeline.periods_at(times[0]))
+    times[1] += _times("wrap_up", wrap_up, count)
     # Calls that arrive together are taken type by type.
     order = np.lexsort((kinds, times[0]))
-    wait, abandoned, outputs = run(centre, times[:, order], kinds[order])
+    run = _in_simpy if engine == "simpy" else _compiled
+    wait, abandoned, blocked, outputs = run(bare, times[:, order], kinds[order])
     if not np.isfinite(wait).all():
         raise InputError("a caller would wait for ever: the last period has no agents for the call")
     back = np.argsort(order)
-    return Replay(wait[back], abandoned[back], outputs)
+    return Replay(wait[back], abandoned[back], outputs, blocked[back])
 
 
-def _in_simpy(centre: CallCentre, times: Array, kinds: Array) -> tuple[Array, Array, Any]:
+def for_given_calls(centre: Scenario) -> Scenario:
+    """The centre without the rules that would add calls, or time, to those that are given."""
+    added: dict[str, Any] = {"redial": None, "wrap_up": None}
+    if centre.start == "empty" and not any(k.redial or k.wrap_up for k in centre.call_types):
+        return centre
+    types = centre.types and [replace(kind, **added) for kind in centre.types]
+    return centre.replace(start="empty", warm_up=None, types=types, **added)
+
+
+def _constant_wrap_ups(centre: Scenario, kinds: Array, periods: Array) -> Array:
+    wrap_ups = [kind.wrap_up for kind in centre.call_types]
+    if any(wrap_up and wrap_up.cv for wrap_up in wrap_ups):
+        raise InputError("wrap_up: this centre's is random, so give each call's, or 0 for none")
+    means = [np.broadcast_to(w.mean if w else 0.0, centre.periods) for w in wrap_ups]
+    return np.array(means)[kinds, periods]
+
+
+def _in_simpy(centre: Scenario, times: Array, kinds: Array) -> tuple[Array, Array, Array, Any]:
     day = Day(centre, Streams())
     arrivals, service, patience = times.tolist()
     day.env.process(day.period_changes())
     day.env.process(source(day.env, arrivals, day.arrive, kinds.tolist(), service, patience))
     day.env.run()
-    return day.column("wait"), day.column("abandoned") > 0, day.outputs()
+    return day.column("wait"), day.column("abandoned") > 0, day.column("blocked") > 0, day.outputs()
 
 
-def _compiled(centre: CallCentre, times: Array, kinds: Array) -> tuple[Array, Array, Any]:
+def _compiled(centre: Scenario, times: Array, kinds: Array) -> tuple[Array, Array, Array, Any]:
     from ccmodel.centre.compiled.engine import Engine
+    from ccmodel.centre.compiled.records import BLOCKED
 
-    engine = Engine(centre, "ac")
-    calls = engine.replay(times, kinds)
-    outputs = day_outputs(centre, *engine.totals(calls), by_period=True)
-    return calls.wait, calls.abandoned, {name: column[0] for name, column in outputs.items()}
+    calls, totals = Engine(centre, "ac").replay(times, kinds)
+    outputs = day_outputs(centre, totals, by_period=True)
+    return calls.wait, calls.abandoned, calls.marks & BLOCKED > 0, outputs
 
 
 def _times(name: str, values: Any, count: int) -> Array:
@@ -77,7 +105,7 @@ def _times(name: str, values: Any, count: int) -> Array:
     return times + 0.0  # turns -0.0 into 0.0
 
 
-def _kinds(centre: CallCentre, types: Any, count: int) -> Array:
+def _kinds(centre: Scenario, types: Any, count: int) -> Array:
     places: dict[Any, int] = {kind.name: index for index, kind in enumerate(centre.call_types)}
     if types is None and len(places) == 1:
         return np.zeros(count, np.int64)

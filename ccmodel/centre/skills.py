@@ -1,21 +1,37 @@
 """The call types and agent groups of a centre."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import MISSING, dataclass, fields
-from functools import partial
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cached_property, partial
 from typing import Any, TypeVar
+
+import numpy as np
 
 from ccmodel import units
 from ccmodel.distributions import Distribution
 from ccmodel.errors import InputError
+from variance.checks import Array
 
 T = TypeVar("T")
 
 MOST_PERIODS = 20_000
+MOST_DAYS = 1_000
 MOST_AGENTS = 100_000
 MOST_CALLS = 50_000_000
 MOST_TYPES = 200
 MOST_GROUPS = 200
+
+
+def shown_fields(record: Any) -> dict[str, Any]:
+    """A record's fields. One declared with ``repr=False`` is left out only until it is set."""
+    values = ((item, getattr(record, item.name)) for item in fields(record))
+    return {item.name: value for item, value in values if item.repr or value != item.default}
+
+
+def described(record: Any) -> str:
+    """A record's repr. Saved results know their scenario by it, so old ones must not change."""
+    shown = ", ".join(f"{name}={value!r}" for name, value in shown_fields(record).items())
+    return f"{type(record).__qualname__}({shown})"
 
 
 def read_fields(record: Any, **readers: Callable[[Any], Any]) -> None:
@@ -84,12 +100,53 @@ def _read_names(names: Any) -> tuple[str, ...]:
     return distinct(units.each(names, read_name, item="name", most=MOST_TYPES))
 
 
-@dataclass(frozen=True)
-class CallType:
-    """One kind of call, with its expected `calls` in each period.
+def _read_overflow(waits: Any) -> tuple[tuple[str, float], ...]:
+    if isinstance(waits, tuple) and all(isinstance(p, tuple) and len(p) == 2 for p in waits):
+        waits = dict(waits)
+    if not isinstance(waits, Mapping) or not waits:
+        raise InputError('must give a wait for each group, as in { generalists = "30s" }')
+    pairs = []
+    for group, wait in waits.items():
+        with units.field(group):
+            pairs.append((read_name(group), units.seconds(wait, zero=True)))
+    return tuple(pairs)
 
-    `service`, `patience` and `threshold` default to the centre's. An arriving call tries `groups`
-    in order; by default, those that have the skill, as the centre lists them.
+
+@dataclass(frozen=True)
+class Redial:
+    """A caller who hangs up, or is blocked, rings again with this `chance`, `after` a while."""
+
+    chance: float
+    after: Any
+
+    def __post_init__(self) -> None:
+        read_fields(self, chance=units.chance, after=read_service)
+        if not self.after.quantile(1e-3) > 0:
+            raise InputError("after: must give times above 0")
+
+    @cached_property
+    def delay(self) -> Distribution:
+        """The time until the next attempt, or 0 for none, so that one uniform settles both."""
+        return self.after.replace(balk=1 - self.chance)
+
+
+@dataclass(frozen=True, repr=False)
+class CallType:
+    """One kind of call.
+
+    Parameters
+    ----------
+    name : str
+        What the groups' `skills` call it.
+    calls : sequence of float
+        The expected first attempts in each period.
+    service, patience, threshold, wrap_up, redial : optional
+        As in `CallCentre`, whose own are the default.
+    groups : sequence of str, optional
+        The groups that an arriving call tries, in order. By default, those that have the skill,
+        as the centre lists them.
+    overflow : mapping, optional
+        The wait after which a group may take the call, as in ``{"generalists": "30s"}``.
     """
 
     name: str
@@ -98,6 +155,11 @@ class CallType:
     patience: Any = None
     threshold: Any = None
     groups: Any = None
+    wrap_up: Any = field(default=None, repr=False)
+    redial: Any = field(default=None, repr=False)
+    overflow: Any = field(default=None, repr=False)
+
+    __repr__ = described
 
     def __post_init__(self) -> None:
         read_fields(
@@ -108,7 +170,21 @@ class CallType:
             patience=Distribution.of,
             threshold=read_threshold,
             groups=_read_names,
+            wrap_up=read_service,
+            redial=partial(from_table, Redial),
+            overflow=_read_overflow,
         )
+
+    @property
+    def times(self) -> tuple[Distribution | None, ...]:
+        """The distributions of service, patience, wrap-up and delay before a redial."""
+        return self.service, self.patience, self.wrap_up, self.redial and self.redial.delay
+
+    @property
+    def handle_times(self) -> Array:
+        """The mean time for which a call of each period holds its agent."""
+        means = np.add(self.service.mean, self.wrap_up.mean if self.wrap_up else 0)
+        return np.broadcast_to(means, len(self.calls))
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,7 @@ def show_details(centre: "CallCentre", results: "Results", inputs: bool) -> None
 
 def show_notes(centre: "CallCentre", results: "Results", assumptions: list[str]) -> None:
     """How to read the report, and anything that the reader should know."""
-    from ccmodel.centre.measures import SERVICE_LEVELS
+    from ccmodel.centre.description import SERVICE_LEVELS
     from ccmodel.cli._output import show
     from ccmodel.units import duration_text
 

@@ -3,20 +3,20 @@
 import datetime
 import json
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from typing import Any
 
 from ccmodel import units
 from ccmodel.bundled import data_path
 from ccmodel.centre.scenario import CallCentre
-from ccmodel.centre.skills import from_table
+from ccmodel.centre.skills import from_table, shown_fields
 from ccmodel.distributions import Distribution
 from ccmodel.errors import InputError
 from ccmodel.text_files import Path, read_toml
 from variance.atomic import replacing
 
 VERSION = 1
-_DURATIONS = {"period", "threshold", "mean", "values"}
+_DURATIONS = {"period", "threshold", "mean", "values", "warm_up", "every"}
 _WIDTH = 100
 
 
@@ -60,7 +60,11 @@ def _require_units(table: Mapping[str, Any]) -> None:
     for key, value in table.items():
         with units.field(key):
             for item in value if isinstance(value, list) else [value]:
-                if isinstance(item, Mapping) and key != "busyness":
+                if isinstance(item, Mapping) and key == "overflow":
+                    for group, wait in item.items():
+                        with units.field(group):
+                            units.seconds(str(wait), zero=True)
+                elif isinstance(item, Mapping) and key != "busyness":
                     _require_units(item)
                 elif key in _DURATIONS and type(item) in (int, float):
                     units.seconds(str(item))
@@ -70,8 +74,7 @@ def _require_units(table: Mapping[str, Any]) -> None:
 
 def _entries(record: Any, timed: bool = True) -> list[str]:
     entries = []
-    for item in fields(record):
-        key, value = item.name, getattr(record, item.name)
+    for key, value in shown_fields(record).items():
         if value is None or (key == "balk" and not value):
             continue
         if isinstance(value, tuple) and is_dataclass(value[0]):
@@ -88,10 +91,13 @@ def _mean_of_values(distribution: Distribution) -> float | None:
 
 
 def _value(key: str, value: Any, timed: bool) -> str:
-    if isinstance(value, Distribution):
-        if not isinstance(value.dist, str):
-            raise InputError("a SciPy distribution cannot be written to a scenario file")
+    if isinstance(value, Distribution) and not isinstance(value.dist, str):
+        raise InputError("a SciPy distribution cannot be written to a scenario file")
+    if is_dataclass(value):
         return "{ " + ", ".join(_entries(value, timed=key != "busyness")) + " }"
+    if key == "overflow":
+        waits = (f'{_quoted(group)} = "{units.duration_text(wait)}"' for group, wait in value)
+        return "{ " + ", ".join(waits) + " }"
     if isinstance(value, tuple):
         return _array([_value(key, item, timed) for item in value])
     if key == "opens":
@@ -99,9 +105,13 @@ def _value(key: str, value: Any, timed: bool) -> str:
     elif key in _DURATIONS and timed:
         value = units.duration_text(value)
     if isinstance(value, str):
-        # JSON's strings are TOML's, but for one control character.
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+        return _quoted(value)
     return repr(int(value) if value == int(value) else value)
+
+
+def _quoted(text: str) -> str:
+    # JSON's strings are TOML's, but for one control character.
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
 def _array(items: list[str]) -> str:

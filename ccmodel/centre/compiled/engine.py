@@ -2,26 +2,34 @@
 
 from collections.abc import Iterator
 from copy import copy
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ccmodel.centre.compiled import jit
 from ccmodel.centre.compiled.events import run_events
 from ccmodel.centre.compiled.fifo import run_fifo
 from ccmodel.centre.compiled.generator import sfc64
 from ccmodel.centre.compiled.records import Calls, Draws, Rules
-from ccmodel.centre.compiled.tally import tally, tally_surprises
+from ccmodel.centre.compiled.tally import (
+    COUNTS,
+    count_waiting,
+    tally,
+    tally_innovations,
+    tally_marks,
+)
 from ccmodel.centre.compiled.variates import invert
-from ccmodel.centre.measures import COUNTS, day_outputs
-from ccmodel.centre.scenario import CallCentre
-from ccmodel.centre.surprises import SUMS, Surprises
-from ccmodel.centre.sync import Sync
+from ccmodel.centre.description import Scenario
+from ccmodel.centre.measures import day_outputs
+from ccmodel.centre.rates import Factors, Rates
+from ccmodel.centre.surprises import SUMS, Innovations, Surprises
+from ccmodel.centre.sync import PATIENCE, WRAP_UP, Sync
 from ccmodel.distributions import Distribution
 from variance import Streams
 from variance.checks import Array
 
 _CALLS_AT_ONCE = 150_000  # few enough to stay in the processor's cache
+_CELLS_AT_ONCE = 500_000  # days × types × slots, for which totals are held
 _SPARE_DEVIATIONS = 4
 _GAPS = Distribution("exponential", mean=1)
 
@@ -32,8 +40,7 @@ np.empty(30_000_000, np.uint8)
 
 def is_cached() -> bool:
     """Whether an earlier run has left compiled code on disk."""
-    folder = tally.stats.cache_path
-    return folder is not None and any(Path(folder).glob("tally.*.nbi"))
+    return jit.is_cached(tally)
 
 
 class OneDay:
@@ -58,101 +65,156 @@ class OneDay:
 class Engine:
     """Runs the days of a batch, or given calls."""
 
-    def __init__(self, centre: CallCentre, sync: str) -> None:
+    def __init__(self, centre: Scenario, sync: str) -> None:
         self.centre, self.rules, self._sync = centre, Rules.of(centre), Sync.named(sync)
-        self._names = self._sync.stream_names(centre)
-        one_queue = len(centre.call_types) == len(centre.agent_groups) == 1
-        self._kernel = run_fifo if one_queue and not self._sync.single else run_events
+        self._names, self._rates = self._sync.stream_names(centre), Rates(centre)
+        self._marked = centre.redials or centre.queue_limit is not None
+        simple = centre.one_queue and not self._marked and not self._sync.single
+        self._kernel = run_fifo if simple else run_events
+        # Each source's distributions. Redials have no gaps.
+        gaps = (_GAPS, None) if centre.redials else (_GAPS,)
+        self._times = [(gap, *kind.times) for gap in gaps for kind in centre.call_types]
+        self._rows = 5 if self.rules.drawn[:, WRAP_UP:].any() else 3
+        self._redial_room = 0.25  # for each first attempt; it grows whenever it is not enough
 
-    def days(self, batch: Any) -> Iterator[tuple[Calls, Array, Array]]:
-        """Some days' calls at a time, with those days' busyness uniforms and factors."""
-        centre = self.centre
-        uniforms = busyness = np.ones(len(batch))
-        if centre.busyness:
-            uniforms = batch.peek("busyness", 1, sfc64)
-            busyness = centre.busyness.quantile(uniforms)
-        used = np.zeros((len(batch), len(self._names), 3), np.int64)
-        step = max(1, int(_CALLS_AT_ONCE / (centre.expected_calls.sum() + 20 * len(self._names))))
+    def outputs(self, batch: Any, by_period: bool, surprises: Surprises | None) -> dict[str, Array]:
+        """The outputs of each day of `batch`."""
+        used = np.zeros((len(batch), len(self._names), 5), np.int64)
+        step = max(1, _CELLS_AT_ONCE // self.centre.timeline.calls.size)
+        outputs: dict[str, Array] = {}
+        for rows in (slice(start, start + step) for start in range(0, len(batch), step)):
+            for name, part in self._outputs(batch[rows], used[rows], by_period, surprises).items():
+                if name not in outputs:
+                    outputs[name] = np.empty((len(batch), *part.shape[1:]), part.dtype)
+                outputs[name][rows] = part
+        self._record(batch, used)
+        return outputs
+
+    def _outputs(
+        self, batch: Any, used: Array, by_period: bool, surprises: Surprises | None
+    ) -> dict[str, Array]:
+        centre, timeline, factors = self.centre, self.centre.timeline, self._factors(batch)
+        shape = (len(batch), *timeline.calls.shape)
+        counts, waits = np.zeros((6 if self._marked else 4, *shape), np.int32), np.zeros(shape)
+        busy = np.empty((len(batch), *timeline.staffing.shape))
+        by_band, work = np.zeros((len(batch), SUMS)), np.zeros(shape if surprises else 0)
+        rates = np.multiply(factors.by_slot, timeline.calls.sum(axis=0), order="C")
+        queues = np.zeros((2, len(batch)), np.int64)
+        for rows, calls in self._days(batch, factors, used):
+            counts[:, rows], waits[rows], busy[rows] = self._tally(calls)
+            if surprises:
+                found = Innovations(by_band[rows], work[rows], work[rows])
+                tally_innovations(self.rules, surprises.expected, calls, rates[rows], found)
+            if centre.start == "steady":
+                count_waiting(calls, timeline.opening, queues[0, rows])
+                count_waiting(calls, timeline.closing, queues[1, rows])
+        outputs = day_outputs(centre, self._named(counts, waits, busy), by_period)
+        if centre.start == "steady":
+            outputs["queue_growth"] = queues[1] - queues[0]
+        if surprises:
+            first_calls = counts[0] - counts[5] if self._marked else counts[0]
+            outputs |= surprises.controls(factors, Innovations(by_band, first_calls, work))
+        return outputs
+
+    def _factors(self, batch: Any) -> Factors:
+        def uniforms(name: str, count: int) -> Array:
+            drawn = batch.peek(name, count, sfc64) if count else np.empty(0)
+            return drawn.reshape(len(batch), count)
+
+        needs = self._rates.needs
+        if self._sync.single:
+            both = uniforms("busyness", sum(needs.values()))
+            return self._rates.factors(*np.split(both, [needs["busyness"]], axis=1))
+        return self._rates.factors(*map(uniforms, needs, needs.values()))
+
+    def _days(self, batch: Any, factors: Factors, used: Array) -> Iterator[tuple[slice, Calls]]:
+        """The calls of some of the days at a time. Their draws are counted in `used`."""
+        calls_a_day = self.centre.timeline.calls.sum() + 20 * len(self._names)
+        step = max(1, int(_CALLS_AT_ONCE / calls_a_day))
         step -= step % 16 if step > 16 else 0  # whole vectors for the generator
         for rows in (slice(start, start + step) for start in range(0, len(batch), step)):
+            expected = np.multiply(
+                factors.by_slot[rows, None], self.centre.timeline.calls, order="C"
+            )
             spare = _SPARE_DEVIATIONS
             while True:
-                draws = self._draws(batch[rows], busyness[rows], spare)
+                draws = self._draws(batch[rows], expected, spare)
                 calls = Calls.empty(self.rules, draws)
                 if self._kernel(self.rules, draws, calls):
                     break
                 spare *= 2
+                self._redial_room *= 1.5
+            self._redial_room *= 0.99
             used[rows] = draws.used
-            yield calls, uniforms[rows], busyness[rows]
-        self._record(batch, used)
+            yield rows, calls
 
-    def _draws(self, batch: Any, busyness: Array, spare: int) -> Draws:
-        centre, single = self.centre, self._sync.single
-        expected = busyness[:, None] * centre.expected_calls.sum(axis=1)
+    def _draws(self, batch: Any, expected: Array, spare: int) -> Draws:
+        single, calls = self._sync.single, expected.sum(axis=2)
+        if self.centre.redials:
+            calls = np.c_[calls, calls * self._redial_room]
         if single:
-            expected[:] = expected.sum(axis=1, keepdims=True)
-        room = (expected + spare * (np.sqrt(expected) + 2)).astype(np.int64) * (3 if single else 1)
-        # The variates lie type by type, and within a type day by day.
+            calls[:] = calls.sum(axis=1, keepdims=True)
+        room = (calls + spare * (np.sqrt(calls) + 2)).astype(np.int64)
+        before = sum(self._rates.needs.values()) * single
+        room = room * self._rows + before if single else room
+        # The variates lie source by source, and within a source day by day.
         first = (np.cumsum(room.T).reshape(room.T.shape) - room.T).T.copy()
-        values = np.empty((3, room.sum()))
-        for index, (kind, names) in enumerate(zip(centre.call_types, self._names, strict=True)):
+        values = np.empty((self._rows, room.sum()))
+        for index, (times, names) in enumerate(zip(self._times, self._names, strict=True)):
             rows = values[:, first[0, index] : first[0, index] + room[:, index].sum()]
-            sources = zip(names, (_GAPS, kind.service, kind.patience), rows, strict=True)
-            for name, distribution, row in sources:
-                if distribution is None:
+            for what, row in enumerate(rows):
+                if distribution := times[what]:
+                    invert(distribution, batch.peek(names[what], room[:, index], sfc64), row)
+                elif what == PATIENCE:
                     row[:] = np.inf
-                else:
-                    uniforms = batch.peek(name, room[:, index], sfc64)
-                    invert(distribution, uniforms, row)
-        used = np.zeros((*room.shape, 3), np.int64)
-        used[:, 0, 0] = single and centre.busyness is not None
-        return Draws(values, first, room, used, busyness, False, *self._sync)
+        used = np.zeros((*room.shape, 5), np.int64)
+        used[:, 0, 0] = before
+        return Draws(values, first, room, used, expected, False, *self._sync)
 
     def _record(self, batch: Any, used: Array) -> None:
         if self._sync.single:
             batch.record_draws("busyness", used[:, 0, 0])
             return
-        if self.centre.busyness:
-            batch.record_draws("busyness", 1)
-        for index, (kind, names) in enumerate(
-            zip(self.centre.call_types, self._names, strict=True)
-        ):
-            for what, name in enumerate(names if kind.patience else names[:2]):
-                batch.record_draws(name, used[:, index, what])
+        for name, count in self._rates.needs.items():
+            if count:
+                batch.record_draws(name, count)
+        for index, (times, names) in enumerate(zip(self._times, self._names, strict=True)):
+            for what in np.flatnonzero(list(map(bool, times))):
+                batch.record_draws(names[what], used[:, index, what])
 
-    def replay(self, times: Array, kinds: Array) -> Calls:
-        """One day of given calls, whose (arrival, service, patience) are in order of arrival."""
+    def replay(self, times: Array, kinds: Array) -> tuple[Calls, dict[str, Array]]:
+        """One day of given calls, and its totals. `times` is (arrival, time held, patience).
+
+        The calls must be in order of arrival, and the centre must have no redials.
+        """
         room = np.bincount(kinds, minlength=len(self._names))[None]
         by_type = np.ascontiguousarray(times[:, np.argsort(kinds, kind="stable")])
-        used = np.zeros((*room.shape, 3), np.int64)
-        first = np.cumsum(room, axis=1) - room
-        draws = Draws(by_type, first, room, used, np.ones(1), True, True, True, False)
-        unscaled = np.ones_like(self.rules.expected)
-        rules = self.rules._replace(service_scale=unscaled, patience_scale=unscaled)
+        used = np.zeros((*room.shape, 5), np.int64)
+        first, expected = np.cumsum(room, axis=1) - room, self.centre.timeline.calls[None].copy()
+        draws = Draws(by_type, first, room, used, expected, True, True, True, False)
+        drawn = np.tile(np.arange(5) < WRAP_UP, (len(self._names), 1))
+        rules = self.rules._replace(scales=np.ones_like(self.rules.scales), drawn=drawn)
         calls = Calls.empty(rules, draws)
         self._kernel(rules, draws, calls)
-        return calls
+        return calls, {name: days[0] for name, days in self._named(*self._tally(calls)).items()}
 
-    def totals(self, calls: Calls) -> tuple[Array, Array, Array]:
-        """The counts, waits and busy times of those days, as `day_outputs` takes them."""
-        shape = (len(calls.first), *self.rules.expected.shape)
-        counts, waits = np.zeros((*shape, len(COUNTS)), np.int32), np.zeros(shape)
+    def _tally(self, calls: Calls) -> tuple[Array, Array, Array]:
+        shape = (len(calls.first), *self.centre.timeline.calls.shape)
+        counts, waits = np.zeros((6 if self._marked else 4, *shape), np.int32), np.zeros(shape)
         tally(self.rules, calls, counts, waits)
+        if self._marked:
+            tally_marks(self.rules, calls, counts)
         return counts, waits, calls.busy
 
-    def outputs(self, batch: Any, by_period: bool, surprises: Surprises | None) -> dict[str, Array]:
-        """The outputs of each day of `batch`."""
-        parts = []
-        for calls, uniforms, busyness in self.days(batch):
-            counts, waits, busy = self.totals(calls)
-            sums, work = np.zeros((len(waits), SUMS)), np.zeros(waits.shape)
-            if surprises:
-                tally_surprises(surprises.expected, calls, busyness, sums, work)
-            parts.append((counts, waits, busy, uniforms, busyness, sums, work))
-        counts, waits, busy, uniforms, busyness, sums, work = map(
-            np.concatenate, zip(*parts, strict=True)
-        )
-        outputs = day_outputs(self.centre, counts, waits, busy, by_period)
-        if surprises:
-            outputs |= surprises.controls(uniforms, busyness, sums, counts[..., 0], work)
-        return outputs
+    def _named(self, counts: Array, waits: Array, busy: Array) -> dict[str, Array]:
+        """The totals by slot, as `day_outputs` takes them."""
+        centre, timeline = self.centre, self.centre.timeline
+        totals = dict(zip(COUNTS, counts, strict=False))
+        for name, wanted in (
+            ("blocked", centre.queue_limit is not None),
+            ("redials", centre.redials),
+        ):
+            if not wanted:
+                totals.pop(name, None)
+        totals |= {"wait": waits, "busy": busy * timeline.open}
+        return {name: timeline.by_period(cells) for name, cells in totals.items()}

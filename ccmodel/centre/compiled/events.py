@@ -1,191 +1,305 @@
-"""Any centre, event by event: for several skills, and for all draws from one stream.
+"""Any centre, event by event: for several skills, redials, a limited queue, or a single stream.
 
-Only the ends of service need a heap. A caller who hangs up changes nothing for the others, so is
-noticed only when an agent reaches that place in the queue.
+The ends of service are kept in a heap. A caller who hangs up mostly changes nothing for the
+others, so is noticed only when an agent reaches that place in the queue. Where the moment matters,
+it goes in a second heap of *timers*, as do redials and overflows.
 """
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ccmodel.centre.compiled.jit import compiled
-from ccmodel.centre.compiled.records import ARRIVALS, PATIENCE, SERVICE, Calls, Draws, Rules
+from ccmodel.centre.compiled.jit import compiled, inlined, u64
+from ccmodel.centre.compiled.records import BLOCKED, REDIALLED, UNLIMITED, Calls, Draws, Rules
+from ccmodel.centre.sync import ARRIVALS, PATIENCE, REDIAL, SERVICE, WRAP_UP
+from variance.checks import Array
 
 _NEVER = np.inf
 _NOBODY = -1
+# A heap's ticket breaks ties. From its highest bits it holds a timer's kind, a call and a group.
+_RINGS_AGAIN, _OVERFLOWS, _HANGS_UP = range(3)
+_KIND_BITS, _CALL_BITS = 56, 8
+_GROUP_MASK, _CALL_MASK = (1 << _CALL_BITS) - 1, (1 << _KIND_BITS - _CALL_BITS) - 1
+
+# These allocate nothing, so they need not count references, which would take much of their time.
+_uncounted = partial(compiled, _nrt=False)
 
 
-@compiled
+class _Scratch(NamedTuple):
+    """Working space for one day after another."""
+
+    due: Array  # each type's next first attempt
+    ahead: Array  # the expected calls from the start of its slot to then
+    due_slot: Array
+    heads: Array  # each type's queue, as a list linked by `behind`
+    tails: Array
+    behind: Array
+    redial_after: Array
+    capacity: Array  # each group's
+    serving: Array
+    since: Array
+    ends: Array  # a heap
+    end_tickets: Array
+    timers: Array  # another
+    timer_tickets: Array
+
+
 def run_events(rules: Rules, draws: Draws, calls: Calls) -> bool:
     """Fill in `calls`. False means that a day needed more variates than it had."""
+    kinds, groups = rules.waits_for.shape
+    room = int(draws.room.sum(axis=1).max())
+    agents, timers = rules.staffing.max(axis=1).sum() + 2, room * (1 + rules.overflows.shape[1]) + 2
+    times, whole = np.empty, partial(np.empty, dtype=np.int64)
+    scratch = _Scratch(
+        *(times(kinds), times(kinds), whole(kinds)),
+        *(whole(kinds), whole(kinds), whole(room), times(room)),
+        *(whole(groups), whole(groups), times(groups)),
+        *(times(agents), whole(agents), times(timers), whole(timers)),
+    )
+    return _run_days(rules, draws, calls, scratch)
+
+
+@_uncounted
+def _push(times: Array, tickets: Array, size: int, time: float, ticket: int) -> None:
+    """Add to a heap of `size` entries."""
+    node = u64(size)
+    times[node + u64(1)] = _NEVER
+    while node:
+        parent = (node - u64(1)) >> u64(1)
+        if time > times[parent] or (time == times[parent] and ticket > tickets[parent]):
+            break
+        times[node], tickets[node] = times[parent], tickets[parent]
+        node = parent
+    times[node], tickets[node] = time, ticket
+
+
+@_uncounted
+def _pop(times: Array, tickets: Array, size: int) -> int:
+    """Take the earliest of a heap's `size` entries, and give its ticket."""
+    taken, last, node = tickets[0], u64(size - 1), u64(0)
+    time, ticket = times[last], tickets[last]
+    times[last] = _NEVER
+    while node + node + u64(1) < last:
+        left, right = node + node + u64(1), node + node + u64(2)
+        tied = (times[right] == times[left]) & (tickets[right] < tickets[left])
+        child = left + u64((times[right] < times[left]) | tied)
+        if time < times[child] or (time == times[child] and ticket < tickets[child]):
+            break
+        times[node], tickets[node] = times[child], tickets[child]
+        node = child
+    if last:
+        times[node], tickets[node] = time, ticket
+    return taken
+
+
+@inlined
+def _ticket(timer: int, call: int, group: int) -> int:
+    return timer << _KIND_BITS | call << _CALL_BITS | group
+
+
+@_uncounted
+def _run_days(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch) -> bool:
     for day in range(len(calls.first)):  # noqa: SIM110 (Numba has no all() over a generator)
-        if not _run_day(rules, draws, calls, day):
+        if not _run_day(rules, draws, calls, scratch, day):
             return False
     return True
 
 
-@compiled
-def _run_day(rules: Rules, draws: Draws, calls: Calls, day: int) -> bool:
-    length, staffing, expected_calls, service_scale, patience_scale = rules[:5]
-    patient, tries, skills, priorities = rules[6:]
-    (groups, periods), kinds = staffing.shape, len(expected_calls)
+@_uncounted
+def _run_day(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch, day: int) -> bool:
+    unit, edges, is_open, staffing, scales, drawn = rules[:6]
+    tries, overflows, waits_for, skills, priorities, queue_limit = rules[7:]
+    (kinds, groups), slots = waits_for.shape, len(is_open)
     variates, first, room, used = draws.variates, draws.first[day], draws.room[day], draws.used[day]
     given, service_for_all, patience_for_all, single = draws[5:]
-    busyness, busy_time, base = draws.busyness[day], calls.busy[day], calls.first[day]
-    arrivals, kind_of, period_of = calls.arrival[base:], calls.kind[base:], calls.period[base:]
-    waits, abandoned, services = calls.wait[base:], calls.abandoned[base:], calls.service[base:]
+    expected_calls, busy_time, base = draws.expected[day], calls.busy[day], calls.first[day]
+    arrivals, kind_of, slot_of = calls.arrival[base:], calls.kind[base:], calls.slot[base:]
+    waits, abandoned, held = calls.wait[base:], calls.abandoned[base:], calls.held[base:]
+    marks = calls.marks[base:]
+    due, ahead, due_slot, heads, tails, behind, redial_after, capacity, serving = scratch[:9]
+    since, ends, end_tickets, timers, timer_tickets = scratch[9:]
 
-    # Each type's next arrival, and its queue as a linked list.
-    due, ahead, due_period = np.empty(kinds), np.zeros(kinds), np.zeros(kinds, np.int64)
-    heads, tails = np.full(kinds, _NOBODY), np.full(kinds, _NOBODY)
-    behind = np.empty(room.sum(), np.int64)
-    # Each group's state, and the heap of (end of service, order of starting, group).
-    capacity, serving = np.zeros(groups, np.int64), np.zeros(groups, np.int64)
-    since = np.zeros(groups)
-    most = 2
-    for group in range(groups):
-        most += staffing[group].max()
-    ends, tickets = np.full(2 * most, _NEVER), np.zeros(2 * most, np.int64)
-    # Numba's closures cannot assign to outer variables, so these counters are in an array.
-    in_service, started, period, short = range(4)
-    state = np.array([0, 0, -1, 0])
-
-    def draw(kind: int, what: int) -> float:
-        if what == PATIENCE and patient[kind] and not given:
-            return _NEVER
-        stream = (0, 0) if single else (kind, what)
+    def draw(source: int, what: int) -> float:
+        """The next variate. Past the last it is never, and the day is found short in the end."""
+        stream = (u64(0), 0) if single else (u64(source), what)
         position = used[stream]
         used[stream] = position + 1
-        if position < room[kind]:
-            return variates[what, first[kind] + position]
-        state[short] = not given
+        if position < room[u64(source)]:
+            return variates[what, u64(first[u64(source)] + position)]
         return _NEVER
 
+    def draw_time(call: int, what: int) -> float:
+        kind = kind_of[u64(call)]
+        source = kind + (kinds if marks[u64(call)] & REDIALLED else 0)
+        return draw(source, what) * scales[what, kind, slot_of[u64(call)]]
+
     def plan_arrival(kind: int) -> None:
-        if given:
-            due[kind] = draw(kind, ARRIVALS)
-            return
-        position, index = ahead[kind] + draw(kind, ARRIVALS), due_period[kind]
-        due[kind] = _NEVER
-        while index < periods:
-            expected = expected_calls[kind, index] * busyness
+        gap, own = draw(kind, ARRIVALS), u64(kind)
+        position, index = ahead[own] + gap, u64(slots if given else due_slot[own])
+        due[own] = gap if given else _NEVER
+        while index < u64(slots):
+            expected = expected_calls[own, index]
             if position < expected:
-                due[kind] = (index + position / expected) * length
+                due[own] = (edges[index] + position / expected) * unit
                 break
-            position, index = position - expected, index + 1
-        ahead[kind], due_period[kind] = position, index
+            position, index = position - expected, index + u64(1)
+        ahead[own], due_slot[own] = position, index
 
-    def count_busy_time(group: int, now: float) -> None:
-        if 0 <= state[period] < periods:
-            on_calls = min(serving[group], capacity[group])
-            busy_time[group, state[period]] += (now - since[group]) * on_calls
-        since[group] = now
-
-    def start(call: int, group: int, now: float) -> None:
-        kind = kind_of[call]
-        if not service_for_all:
-            services[call] = draw(kind, SERVICE) * service_scale[kind, period_of[call]]
-        waits[call], abandoned[call] = now - arrivals[call], False
-        serving[group] += 1
-        end, node = now + services[call], state[in_service]
-        while node and end < ends[(node - 1) >> 1]:
-            parent = (node - 1) >> 1
-            ends[node], tickets[node] = ends[parent], tickets[parent]
-            node = parent
-        ends[node], tickets[node] = end, state[started] << 16 | group
-        state[in_service] += 1
-        state[started] += 1
-
-    def finish_earliest() -> int:
-        group = tickets[0] & 0xFFFF
-        last = state[in_service] = state[in_service] - 1
-        end, ticket, node = ends[last], tickets[last], 0
-        ends[last] = _NEVER
-        while 2 * node + 1 < last:
-            left, right = 2 * node + 1, 2 * node + 2
-            tied = (ends[right] == ends[left]) & (tickets[right] < tickets[left])
-            child = left + ((ends[right] < ends[left]) | tied)
-            if end < ends[child] or (end == ends[child] and ticket < tickets[child]):
-                break
-            ends[node], tickets[node] = ends[child], tickets[child]
-            node = child
-        if last:
-            ends[node], tickets[node] = end, ticket
-        return group
+    def count_busy_time(group: int, slot: int, now: float) -> None:
+        own = u64(group)
+        if 0 <= slot < slots:
+            busy_time[own, u64(slot)] += (now - since[own]) * min(serving[own], capacity[own])
+        since[own] = now
 
     def next_call(group: int, now: float) -> int:
         best, best_priority, best_arrival = _NOBODY, 0, _NEVER
         for skill in range(skills.shape[1]):
-            kind, priority = skills[group, skill], priorities[group, skill]
+            kind, priority = skills[u64(group), skill], priorities[u64(group), skill]
             if kind < 0:
                 break
-            call = heads[kind]
+            call = heads[u64(kind)]
             # While a call waits, its entry in `waits` is its patience.
-            while call != _NOBODY and now > arrivals[call] + waits[call]:
-                call = behind[call]
-            heads[kind] = call
-            if call != _NOBODY and (
+            while call != _NOBODY and now > arrivals[u64(call)] + waits[u64(call)]:
+                call = behind[u64(call)]
+            heads[u64(kind)] = call
+            if call == _NOBODY:
+                continue
+            arrival = arrivals[u64(call)]
+            if arrival + waits_for[u64(kind), u64(group)] <= now and (
                 best == _NOBODY
                 or priority < best_priority
-                or (priority == best_priority and arrivals[call] < best_arrival)
+                or (priority == best_priority and arrival < best_arrival)
             ):
-                best, best_priority, best_arrival = call, priority, arrivals[call]
+                best, best_priority, best_arrival = call, priority, arrival
         if best != _NOBODY:
-            heads[kind_of[best]] = behind[best]
+            heads[kind_of[u64(best)]] = behind[u64(best)]
         return best
 
+    for group in range(groups):
+        capacity[group], serving[group], since[group] = 0, 0, 0.0
+    next_kind = 0
     for kind in range(kinds):
+        heads[kind], ahead[kind], due_slot[kind] = _NOBODY, 0.0, 0
         plan_arrival(kind)
-    count, closes, next_kind = 0, 0.0, int(due.argmin())
-    while not state[short]:
-        now = min(closes, ends[0], due[next_kind])
-        if now == _NEVER:
-            break
+        next_kind = kind if due[kind] < due[next_kind] else next_kind
+    ends[0] = timers[0] = _NEVER
+    count = started = in_service = timed = waiting = 0
+    slot, closes, most_calls = -1, 0.0, 0
+    for source in range(len(room)):
+        most_calls += room[source]
+
+    while True:
+        # Each event leaves some groups to look for work, or `call` to be started by one of them.
+        now = min(min(closes, timers[0]), min(ends[0], due[u64(next_kind)]))
+        call = _NOBODY
         if now == closes:
+            if now == _NEVER:
+                break
             for group in range(groups):
-                count_busy_time(group, now)
-            state[period] += 1
-            closes = (state[period] + 1) * length if state[period] < periods else _NEVER
-            for group in range(groups):
-                capacity[group] = staffing[group, min(state[period], periods - 1)]
-            freed, last_freed = 0, groups - 1
+                count_busy_time(group, slot, now)
+                capacity[group] = staffing[group, slot + 1]
+            slot += 1
+            closes = edges[slot + 1] * unit if slot < slots else _NEVER
+            group, last_group = 0, groups - 1
         elif now == ends[0]:
-            freed = last_freed = finish_earliest()
-            count_busy_time(freed, now)
-            serving[freed] -= 1
-        else:
-            call, kind, index = count, next_kind, min(state[period], periods - 1)
-            count += 1
-            arrivals[call], kind_of[call], period_of[call] = now, kind, index
-            if service_for_all:
-                services[call] = draw(kind, SERVICE) * service_scale[kind, index]
-            if patience_for_all:
-                waits[call] = draw(kind, PATIENCE) * patience_scale[kind, index]
-            plan_arrival(kind)
-            for other in range(kinds):
-                next_kind = other if other == 0 or due[other] < due[next_kind] else next_kind
+            group = last_group = _pop(ends, end_tickets, in_service) & _GROUP_MASK
+            in_service -= 1
+            count_busy_time(group, slot, now)
+            serving[u64(group)] -= 1
+        elif now == due[u64(next_kind)] or timer_tickets[0] >> _KIND_BITS == _RINGS_AGAIN:
+            kind, mark = next_kind, 0
+            if now != due[u64(kind)]:
+                lost = _pop(timers, timer_tickets, timed) >> _CALL_BITS & _CALL_MASK
+                kind, mark, timed = int(kind_of[lost]), REDIALLED, timed - 1
+                if slot == slots or not is_open[slot]:
+                    continue
+            if count == most_calls:
+                return False
+            call, own, count = count, u64(count), count + 1
+            arrivals[own], kind_of[own], slot_of[own] = now, kind, min(slot, slots - 1)
+            marks[own], has = mark, drawn[u64(kind)]
+            held[own] = draw_time(call, SERVICE) if service_for_all else 0.0
+            waits[own] = draw_time(call, PATIENCE) if patience_for_all & has[PATIENCE] else _NEVER
+            if has[WRAP_UP]:
+                held[own] += draw_time(call, WRAP_UP)
+            if has[REDIAL]:
+                redial_after[own] = draw_time(call, REDIAL)
+            if not mark:
+                plan_arrival(kind)
+                for other in range(kinds):
+                    sooner = other == 0 or due[other] < due[u64(next_kind)]
+                    next_kind = other if sooner else next_kind
+
             group = _NOBODY
             for turn in range(tries.shape[1]):
-                group = tries[kind, turn]
-                if group < 0 or serving[group] < capacity[group]:
+                group = tries[u64(kind), turn]
+                if group < 0 or serving[u64(group)] < capacity[u64(group)]:
                     break
                 group = _NOBODY
-            if group != _NOBODY:
-                count_busy_time(group, now)
-                start(call, group, now)
+            last_group = group
+            if group == _NOBODY and waiting >= queue_limit:
+                waits[own], abandoned[own], marks[own] = 0.0, False, mark | BLOCKED
+                if has[REDIAL] and redial_after[own]:
+                    again = _ticket(_RINGS_AGAIN, call, 0)
+                    _push(timers, timer_tickets, timed, now + redial_after[own], again)
+                    timed += 1
                 continue
-            if not patience_for_all:
-                waits[call] = draw(kind, PATIENCE) * patience_scale[kind, index]
-            abandoned[call], behind[call] = True, _NOBODY
-            if heads[kind] == _NOBODY:
-                heads[kind] = call
-            else:
-                behind[tails[kind]] = call
-            tails[kind] = call
-            continue
-        for group in range(freed, last_freed + 1):
-            while serving[group] < capacity[group]:
+            if group == _NOBODY:
+                if has[PATIENCE] and not patience_for_all:
+                    waits[own] = draw_time(call, PATIENCE)
+                abandoned[own], behind[own], waiting = True, _NOBODY, waiting + 1
+                if heads[u64(kind)] == _NOBODY:
+                    heads[u64(kind)] = call
+                else:
+                    behind[u64(tails[u64(kind)])] = call
+                tails[u64(kind)] = call
+                matters = queue_limit != UNLIMITED or (has[REDIAL] and redial_after[own] > 0)
+                if matters and waits[own] < _NEVER:
+                    _push(
+                        timers, timer_tickets, timed, now + waits[own], _ticket(_HANGS_UP, call, 0)
+                    )
+                    timed += 1
+                for turn in range(overflows.shape[1]):
+                    if overflows[kind, turn] >= 0:
+                        time = now + waits_for[kind, overflows[kind, turn]]
+                        _push(timers, timer_tickets, timed, time, _ticket(_OVERFLOWS, call, turn))
+                        timed += 1
+                continue
+        else:
+            ticket, timed = _pop(timers, timer_tickets, timed), timed - 1
+            whose = ticket >> _CALL_BITS & _CALL_MASK
+            if ticket >> _KIND_BITS == _HANGS_UP:
+                waiting -= abandoned[whose]
+                if abandoned[whose] and drawn[kind_of[whose], REDIAL] and redial_after[whose]:
+                    again = _ticket(_RINGS_AGAIN, whose, 0)
+                    _push(timers, timer_tickets, timed, now + redial_after[whose], again)
+                    timed += 1
+                continue
+            group = last_group = overflows[kind_of[whose], ticket & _GROUP_MASK]
+
+        while group <= last_group:
+            newcomer = call != _NOBODY
+            if not newcomer and serving[u64(group)] < capacity[u64(group)]:
                 call = next_call(group, now)
-                if call == _NOBODY:
-                    break
-                start(call, group, now)
+            if call == _NOBODY:
+                group += 1
+                continue
+            own = u64(call)
+            if not service_for_all:
+                held[own] += draw_time(call, SERVICE)
+            if not held[own] < _NEVER:
+                return False
+            waits[own], abandoned[own] = now - arrivals[own], False
+            count_busy_time(group, slot, now)
+            serving[u64(group)] += 1
+            _push(ends, end_tickets, in_service, now + held[own], _ticket(0, started, group))
+            in_service, started, waiting = in_service + 1, started + 1, waiting - (not newcomer)
+            call, group = _NOBODY, group + newcomer
+
     calls.total[day] = count
-    return not state[short]
+    for source in range(len(room)):
+        for what in range(used.shape[1]):
+            if used[source, what] > room[source] and not given:
+                return False
+    return True

@@ -8,6 +8,7 @@ import numpy as np
 
 from ccmodel.centre.compiled.jit import compiled, inlined, u64
 from ccmodel.centre.compiled.records import Calls, Draws, Rules
+from ccmodel.centre.sync import ARRIVALS, PATIENCE, SERVICE, WRAP_UP
 from variance.checks import Array
 
 _NEVER = np.inf
@@ -29,28 +30,28 @@ def run_fifo(rules: Rules, draws: Draws, calls: Calls) -> bool:
 @compiled
 def _arrive(rules: Rules, draws: Draws, calls: Calls, day: int) -> bool:
     first, room = draws.first[day, 0], draws.room[day, 0]
-    gaps = draws.variates[0, first : first + room]
-    arrival, period = calls.arrival[first:], calls.period[first:]
-    periods = rules.expected.shape[1]
+    gaps = draws.variates[ARRIVALS, first : first + room]
+    arrival, slot, edges = calls.arrival[first:], calls.slot[first:], rules.edges
+    slots = len(rules.open)
     if draws.given:
         index = 0
         for call in range(room):
-            while index < periods - 1 and gaps[call] >= (index + 1) * rules.period:
+            while index < slots - 1 and gaps[call] >= edges[index + 1] * rules.unit:
                 index += 1
-            arrival[call], period[call] = gaps[call], index
+            arrival[call], slot[call] = gaps[call], index
         calls.total[day] = room
         return True
     count, ahead = u64(0), gaps[0]
-    for index in range(periods):
-        expected = rules.expected[0, index] * draws.busyness[day]
+    for index in range(slots):
+        start, expected = edges[index], draws.expected[day, 0, index]
         while ahead < expected:
-            arrival[count], period[count] = (index + ahead / expected) * rules.period, index
+            arrival[count], slot[count] = (start + ahead / expected) * rules.unit, index
             count += u64(1)
             if count == u64(room):
                 return False
             ahead += gaps[count]
         ahead -= expected
-    calls.total[day], draws.used[day, 0, 0] = count, count + u64(1)
+    calls.total[day], draws.used[day, 0, ARRIVALS] = count, count + u64(1)
     return True
 
 
@@ -58,12 +59,14 @@ def _arrive(rules: Rules, draws: Draws, calls: Calls, day: int) -> bool:
 def _serve(
     rules: Rules, draws: Draws, calls: Calls, day: int, tree: Array, leaves: Array, off_duty: Array
 ) -> None:
-    """Period by period, settle the calls that could start in it. The last pass is after closing."""
+    """Slot by slot, settle the calls that could start in it. The last pass is after closing."""
     first, count = calls.first[day], calls.total[day]
-    arrivals, periods = calls.arrival[first:], calls.period[first:]
-    waits, abandoned, served = calls.wait[first:], calls.abandoned[first:], calls.service[first:]
-    services, patiences = draws.variates[1, first:], draws.variates[2, first:]
-    service_scale, patience_scale = rules.service_scale[0], rules.patience_scale[0]
+    arrivals, slots = calls.arrival[first:], calls.slot[first:]
+    waits, abandoned, held = calls.wait[first:], calls.abandoned[first:], calls.held[first:]
+    services, patiences = draws.variates[SERVICE, first:], draws.variates[PATIENCE, first:]
+    service_scale, patience_scale = rules.scales[SERVICE, 0], rules.scales[PATIENCE, 0]
+    wraps_up, wrap_up_scale = rules.drawn[0, WRAP_UP], rules.scales[WRAP_UP, 0]
+    wrap_ups = draws.variates[WRAP_UP if wraps_up else SERVICE, first:]
     service_for_all, patience_for_all = draws.service_for_all, draws.patience_for_all
     staffing, keys = rules.staffing[0], tree.view(np.uint64)
     call = next_service = next_patience = u64(0)
@@ -72,10 +75,10 @@ def _serve(
     # If the compiler knew that this is 63, it would put the branch back.
     sign_bit = u64(63 + (count >> 62))
 
-    for period in range(len(staffing) + 1):
-        is_open = period < len(staffing)
-        opens, closes = period * rules.period, (period + 1) * rules.period if is_open else _NEVER
-        agents = staffing[period if is_open else -1]
+    for slot in range(len(staffing)):
+        is_open, agents = slot + 1 < len(staffing), staffing[slot]
+        opens = rules.edges[slot] * rules.unit
+        closes = rules.edges[slot + 1] * rules.unit if is_open else _NEVER
         size, finishing = _restaff(tree, leaves, ends, off_duty, finishing, agents, opens)
         ends = tree[size : size + agents]
         leaf, free, work = leaves[1], tree[1], _overhang(ends, opens)
@@ -84,13 +87,15 @@ def _serve(
             start = arrival if arrival > free else free
             if start >= closes and is_open:
                 break
-            patience = patiences[next_patience] * patience_scale[periods[call]]
-            service = services[next_service] * service_scale[periods[call]]
+            patience = patiences[next_patience] * patience_scale[slots[call]]
+            service = services[next_service] * service_scale[slots[call]]
+            if wraps_up:
+                service += wrap_ups[call] * wrap_up_scale[slots[call]]
             gives_up = start > arrival + patience
             next_patience += u64(patience_for_all | (start > arrival))
             next_service += u64(service_for_all | (not gives_up))
             waits[call] = patience if gives_up else start - arrival
-            abandoned[call], served[call] = gives_up, service
+            abandoned[call], held[call] = gives_up, service
             call += u64(1)
             if gives_up:
                 continue
@@ -106,8 +111,9 @@ def _serve(
                 node >>= u64(1)
             tree[1] = free
         if is_open:
-            calls.busy[day, 0, period] = work - _overhang(ends, closes)
-    draws.used[day, 0, 1], draws.used[day, 0, 2] = next_service, next_patience
+            calls.busy[day, 0, slot] = work - _overhang(ends, closes)
+    used = draws.used[day, 0]
+    used[SERVICE], used[PATIENCE], used[WRAP_UP] = next_service, next_patience, count
 
 
 @inlined
@@ -128,7 +134,7 @@ def _restaff(
     agents: int,
     now: float,
 ) -> tuple[int, int]:
-    """Rebuild the tree for a period. Return its size and the calls that go on outside it.
+    """Rebuild the tree for a slot. Return its size and the calls that go on outside it.
 
     If more calls are in progress than there are agents, none can start until the shortest have
     ended. So the agents take the longest, and `off_duty` keeps the rest in case staffing rises.

@@ -4,63 +4,72 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccmodel.centre.description import Scenario
 from ccmodel.centre.routing import routes
-from ccmodel.centre.scenario import CallCentre
-from ccmodel.distributions import Distribution
 from variance.checks import Array
 
-ARRIVALS, SERVICE, PATIENCE = range(3)
+UNLIMITED = 2**62
+BLOCKED, REDIALLED = 1, 2  # the bits of a call's `marks`
 
 
 class Rules(NamedTuple):
-    """A centre as numbers. Lists of unequal length are padded with -1."""
+    """A centre as numbers. Lists of unequal length are padded with -1.
 
-    period: float
-    staffing: Array  # (groups, periods)
-    expected: Array  # (types, periods)
-    service_scale: Array  # (types, periods)
-    patience_scale: Array
+    The axis "what" runs over ARRIVALS, SERVICE, PATIENCE, WRAP_UP and REDIAL.
+    """
+
+    unit: float  # the timeline's, in seconds
+    edges: Array  # of the slots, in units
+    open: Array
+    staffing: Array  # (groups, slots + 1), the last for after the end
+    scales: Array  # (what, types, slots)
+    drawn: Array  # (types, what): whether there is such a time
     thresholds: Array
-    patient: Array  # whether each type never hangs up, and so draws no patience
-    tries: Array  # each type's groups, in order
+    tries: Array  # the groups that each type tries on arrival, in order
+    overflows: Array  # those that it tries later
+    waits_for: Array  # (types, groups): how much later
     skills: Array  # each group's types
     priorities: Array
+    queue_limit: int
 
     @classmethod
-    def of(cls, centre: CallCentre) -> "Rules":
+    def of(cls, centre: Scenario) -> "Rules":
         """The rules of `centre`."""
         tries, serves = routes(centre)
-        kinds = centre.call_types
-
-        def scales(distribution: Distribution | None) -> Array:
-            return np.ones(centre.periods) * (distribution._scales if distribution else 1)
-
+        kinds, timeline, waits = centre.call_types, centre.timeline, centre.waits_for
+        times = [(None, *kind.times) for kind in kinds]
+        ones = np.ones(centre.periods)
+        scales = np.array([[ones * (t.scales if t else 1) for t in own] for own in times])
         return cls(
-            centre.period,
-            np.array(centre.staffing, np.int64),
-            np.array(centre.expected_calls),
-            np.array([scales(kind.service) for kind in kinds]),
-            np.array([scales(kind.patience) for kind in kinds]),
+            timeline.unit,
+            np.array(timeline.edges, float),
+            np.array(timeline.open),
+            np.ascontiguousarray(np.c_[timeline.staffing, timeline.closing_staff], np.int64),
+            np.ascontiguousarray(scales.swapaxes(0, 1)[..., timeline.period]),
+            np.array([[True, *map(bool, kind.times)] for kind in kinds]),
             np.array([kind.threshold for kind in kinds]),
-            np.array([kind.patience is None for kind in kinds]),
-            _padded(tries),
+            _padded([[g for g in order if not waits[k, g]] for k, order in enumerate(tries)]),
+            _padded([[g for g in order if waits[k, g]] for k, order in enumerate(tries)]),
+            np.array(waits),
             _padded([[kind for _, kind in pairs] for pairs in serves]),
             _padded([[priority for priority, _ in pairs] for pairs in serves]),
+            UNLIMITED if centre.queue_limit is None else centre.queue_limit,
         )
 
 
 class Draws(NamedTuple):
     """The variates of some days, which a kernel uses in order and counts in `used`.
 
-    A day and type has `room` of them from `first` on, in each row of `variates`: unit exponential
-    gaps, or arrival times if these are `given`; then service and patience, to be scaled.
+    A day and source (see `Sync.stream_names`) has `room` of them from `first` on, in each row of
+    `variates`: unit exponential gaps, or arrival times if these are `given`; then the other
+    times, to be scaled.
     """
 
-    variates: Array  # (3, all the room)
-    first: Array  # (days, types)
+    variates: Array  # (what, all the room)
+    first: Array  # (days, sources)
     room: Array
-    used: Array  # (days, types, 3)
-    busyness: Array
+    used: Array  # (days, sources, what)
+    expected: Array  # (days, types, slots)
     given: bool
     service_for_all: bool
     patience_for_all: bool
@@ -74,22 +83,24 @@ class Calls(NamedTuple):
     total: Array
     arrival: Array
     kind: Array
-    period: Array
+    slot: Array
     wait: Array
     abandoned: Array
-    service: Array
-    busy: Array  # (days, groups, periods)
+    marks: Array
+    held: Array  # the service and the wrap-up
+    busy: Array  # (days, groups, slots)
 
     @classmethod
     def empty(cls, rules: Rules, draws: Draws) -> "Calls":
         """Room for the calls of those draws."""
         days, room = len(draws.first), draws.variates.shape[1]
-        arrival, wait, service = np.empty((3, room))
-        kind, period = np.zeros((2, room), np.uint16)
+        arrival, wait, held = np.empty((3, room))
+        kind, marks = np.zeros((2, room), np.uint8)
+        slot, abandoned = np.empty(room, np.uint32), np.empty(room, bool)
         each = draws.room.sum(axis=1)
         first, count = np.cumsum(each) - each, np.zeros(days, np.int64)
-        busy = np.zeros((days, *rules.staffing.shape))
-        return cls(first, count, arrival, kind, period, wait, np.empty(room, bool), service, busy)
+        busy = np.zeros((days, len(rules.staffing), len(rules.open)))
+        return cls(first, count, arrival, kind, slot, wait, abandoned, marks, held, busy)
 
 
 def _padded(rows: list[list[int]]) -> Array:

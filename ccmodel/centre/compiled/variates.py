@@ -28,10 +28,10 @@ _BLOCK = 512
 def invert(distribution: Distribution, uniforms: Array, out: Array) -> None:
     """Write the distribution's variates, before any period's scale, to `out`."""
     if distribution.values or distribution.dist == "constant" or distribution.balk == 1:
-        out[:] = distribution._unscaled(uniforms)
-    elif _look_up(_table(distribution._standard), distribution.balk, uniforms, out):
+        out[:] = distribution.unscaled(uniforms)
+    elif _look_up(_table(distribution.standard), distribution.balk, uniforms, out):
         missed = np.flatnonzero(np.isnan(out))
-        out[missed] = distribution._unscaled(uniforms[missed])
+        out[missed] = distribution.unscaled(uniforms[missed])
 
 
 @partial(compiled, fastmath={"contract"})

@@ -1,22 +1,27 @@
 """The compiled engine is the SimPy day's twin."""
 
+import contextlib
+import io
 import os
 import subprocess
 import sys
+from types import ModuleType
 
+import numba
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from scipy import stats
 
 import ccmodel
 import variance as vr
 from ccmodel.centre.compiled import engine as compiled_engine
+from ccmodel.centre.compiled import jit
 from ccmodel.centre.compiled.generator import sfc64
 from ccmodel.centre.compiled.variates import invert
 
-STRATEGIES = ["ac", "ad", "bc", "bd", "single"]
+STRATEGIES = ["ac", "ad", "bc", "bd", "single", "single-ac"]
 
 
 def per_period(values, periods):
@@ -67,13 +72,41 @@ def centres(draw, most=1):
     for kind in types:
         kind["groups"] = draw(st.permutations([g.name for g in groups if kind["name"] in g.skills]))
     busyness = draw(st.sampled_from([None, {"dist": "gamma", "shape": 2}]))
-    return ccmodel.CallCentre(period=100, busyness=busyness, types=types, groups=groups)
+    rules = draw(st.just({}) | further_rules(periods, types))
+    try:
+        centre = ccmodel.CallCentre(
+            period=100, busyness=busyness, types=types, groups=groups, **rules
+        )
+        centre.model()
+    except ccmodel.InputError:
+        reject()  # a queue that would never empty
+    return centre
+
+
+@st.composite
+def further_rules(draw, periods, types):
+    positive = times(periods).filter(lambda given: "values" not in given)
+    redial = st.fixed_dictionaries({"chance": st.sampled_from([0, 0.6, 1]), "after": positive})
+    for kind in types:
+        waits = st.dictionaries(st.sampled_from(kind["groups"]), st.sampled_from([0, 25, 100]))
+        kind["overflow"] = draw(waits) or None
+        kind["redial"] = draw(st.none() | redial)
+    days = draw(st.sampled_from([0, 0, *(n for n in (1, 2, 3) if periods % n == 0)]))
+    a_day = periods // max(days, 1)
+    wanders = [None, {"shape": 2, "correlation": 0.5}, {"profiles": [[1] * a_day, range(a_day)]}]
+    return draw(st.sampled_from([{}, {"start": "steady", "warm_up": 250}])) | {
+        "days": range(days) or None,
+        "wander": draw(st.sampled_from(wanders)),
+        "wrap_up": draw(st.none() | times(periods)),
+        "queue_limit": draw(st.sampled_from([None, None, 0, 2])),
+    }
 
 
 def assert_same_days(first, second):
     assert list(first) == list(second)
     for name in first:
-        np.testing.assert_allclose(first[name], second[name], rtol=1e-8, atol=1e-6, err_msg=name)
+        rtol, atol = (1e-5, 1e-4) if name[0] == "_" else (1e-8, 1e-6)  # controls are float32
+        np.testing.assert_allclose(first[name], second[name], rtol=rtol, atol=atol, err_msg=name)
 
 
 def assert_twins(centre, sync="ac", days=4, estimator=vr.MonteCarlo, **options):
@@ -88,13 +121,14 @@ def assert_twins(centre, sync="ac", days=4, estimator=vr.MonteCarlo, **options):
 @settings(max_examples=150)
 @given(centres() | centres(most=3), st.sampled_from(STRATEGIES), st.integers(0, 1000))
 def test_engines_agree_on_generated_centres(centre, sync, seed):
-    models = [centre.model(engine=engine, sync=sync) for engine in ("simpy", "compiled")]
-    for replication in range(3):
-        streams = [vr.Streams(seed, replication) for _ in models]
-        days = [model(own) for model, own in zip(models, streams, strict=True)]
-        assert_same_days(*days)
-        assert streams[0].draws == streams[1].draws
-        assert days[0]["busy"] <= centre.staffing.sum() * centre.period + 1e-6
+    engines = ["simpy", "compiled"] + ["events"] * centre.one_queue
+    first, *others = (ccmodel.estimator(centre, engine=e, sync=sync).model for e in engines)
+    for replication in range(2):
+        day = first(streams := vr.Streams(seed, replication))
+        assert day["busy"] <= centre.staffing.sum() * centre.period + 1e-6
+        for model in others:
+            assert_same_days(day, model(own := vr.Streams(seed, replication)))
+            assert own.draws == streams.draws
 
 
 @settings(max_examples=200)
@@ -105,11 +139,12 @@ def test_engines_agree_on_given_calls_full_of_ties(centre, data):
     call = st.tuples(st.integers(0, 14), st.integers(0, 6), st.integers(0, 5), kind)
     calls = np.array(data.draw(st.lists(call, max_size=30))).reshape(-1, 4).T
     simpy, compiled = (
-        centre.replay(*(step * calls[:3]), types=calls[3], engine=engine)
+        centre.replay(*(step * calls[:3]), types=calls[3], wrap_up=0, engine=engine)
         for engine in ("simpy", "compiled")
     )
     assert simpy.wait.tolist() == compiled.wait.tolist()
     assert simpy.abandoned.tolist() == compiled.abandoned.tolist()
+    assert simpy.blocked.tolist() == compiled.blocked.tolist()
     assert_same_days(simpy.outputs, compiled.outputs)
 
 
@@ -144,15 +179,6 @@ SMALL = ccmodel.example().replace(period=600, calls=[20, 30], agents=[3, 4])
 )
 def test_engines_agree_under_each_design(estimator):
     assert_twins(SMALL, days=36, estimator=estimator)
-
-
-@pytest.mark.parametrize("centre", [SMALL, ccmodel.example("multi-skill").replace(period=7000)])
-def test_engines_make_the_same_controls(centre):
-    simpy, compiled = (
-        ccmodel.simulate(centre, days=2, seed=1, engine=engine).samples["_surprises"]
-        for engine in ("simpy", "compiled")
-    )
-    np.testing.assert_allclose(simpy, compiled, rtol=1e-5, atol=1e-4)
 
 
 def test_engines_agree_on_scipy_distributions():
@@ -197,7 +223,7 @@ def test_the_tables_invert_as_the_exact_function_does(description):
     uniforms = np.r_[np.random.default_rng(1).random(5000), tails, 1 - tails, 0.1]
     values = np.empty_like(uniforms)
     invert(distribution, uniforms, values)
-    np.testing.assert_allclose(values, distribution._unscaled(uniforms), rtol=1e-9)
+    np.testing.assert_allclose(values, distribution.unscaled(uniforms), rtol=1e-9)
 
 
 def test_a_kernel_runs_where_its_cache_cannot_be_written(tmp_path):
@@ -216,3 +242,38 @@ def test_a_kernel_runs_where_its_cache_cannot_be_written(tmp_path):
         [sys.executable, tmp_path / "kernel.py"], env=os.environ | blocked, capture_output=True
     )
     assert run.stdout.split() == [b"42", b"None"], run.stderr
+
+
+def test_the_cache_follows_imported_constants_and_heals(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    (source := tmp_path / "kernel.py").write_text("def times(x):\n    return FACTOR * x\n")
+
+    def run(factor):
+        module = ModuleType("kernel")
+        module.FACTOR = factor
+        monkeypatch.setitem(sys.modules, "kernel", module)
+        exec(compile(source.read_text(), source, "exec"), vars(module))
+        kernel = jit.compiled(module.times)
+        return kernel(7), bool(kernel.stats.cache_hits)
+
+    assert [run(2), run(2), run(3)] == [(14, False), (14, True), (21, False)]
+    (path,) = (tmp_path / "cache").glob("*/*")
+    code = path.read_bytes()
+    for damaged in (b"", code[:100], code[:900] + bytes([code[900] ^ 1]) + code[901:]):
+        path.write_bytes(damaged)
+        assert [run(3), run(3)] == [(21, False), (21, True)]
+
+
+def test_the_kernels_run_as_plain_python_too():
+    program = (
+        "import ccmodel, variance\n"
+        "centre = ccmodel.example().replace(period=600, calls=[20, 30], agents=[3, 4])\n"
+        "for limit in (None, 2):\n"
+        "    model = ccmodel.estimator(centre.replace(queue_limit=limit, start='steady')).model\n"
+        "    print(model.batch(variance.Batch(1, range(16)))['good'])\n"
+    )
+    command, settings = [sys.executable, "-Werror", "-c", program], {"NUMBA_DISABLE_JIT": "1"}
+    plain = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(program)
+    assert plain.stdout == printed.getvalue(), plain.stderr

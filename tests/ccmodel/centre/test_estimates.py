@@ -1,3 +1,7 @@
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -46,12 +50,29 @@ def test_the_best_methods_intervals_cover(days, truth):
         assert covered >= stats.binom.ppf(0.0005, repeats, 0.95)
 
 
-@pytest.mark.parametrize("sync", ["ac", "bd", "single"])
-@pytest.mark.parametrize("centre", [SMALL, SKILLED])
+REDIAL = {"chance": 0.7, "after": {"dist": "exponential", "mean": 60}}
+HELD = {"wrap_up": {"dist": "gamma", "mean": 30, "shape": 2}, "redial": REDIAL, "queue_limit": 3}
+OVERFLOWING = [replace(SKILLED.types[0], overflow={"x": 15}), SKILLED.types[1]]
+
+
+@pytest.mark.parametrize(
+    ("centre", "sync"),
+    [
+        *product([SMALL, SKILLED], ["ac", "bd", "single"]),
+        (SMALL.replace(**HELD), "ac"),
+        (SMALL.replace(**HELD, wander={"profiles": [[1, 2, 3], [3, 1, 1], [1, 1, 0]]}), "bd"),
+        (SMALL.replace(start="steady", warm_up=900, wander={"cv": 0.3, "correlation": 0.7}), "ac"),
+        (SMALL.replace(days=["a", "b", "c"], wander={"shape": [3, 9, 20]}), "single-ac"),
+        (SKILLED.replace(**HELD, types=OVERFLOWING, start="steady", warm_up=600), "ac"),
+    ],
+)
 def test_the_best_methods_controls_have_mean_zero_in_a_stratum(centre, sync):
-    model, days = ccmodel.estimator(centre, sync=sync).model, 20_000
-    busiest = vr.Batch(1, range(days)).confine("busyness", 0, np.tile([0.95, 1], (days, 1)))
-    outputs = model.batch(busiest)
+    model, days = ccmodel.estimator(centre, sync=sync).model, 15_000
+    batch = vr.Batch(1, range(days))
+    if not centre.days:  # or else there are no strata
+        batch = batch.confine("busyness", 0, np.tile([0.95, 1], (days, 1)))
+    outputs = model.batch(batch)
+    outputs.pop("_first_attempts", None)
     controls = np.hstack([outputs[name] for name in outputs if name[0] == "_"], dtype=float)
     assert np.all(abs(controls.mean(axis=0)) <= 4.5 * controls.std(axis=0) / np.sqrt(days))
 
@@ -84,7 +105,7 @@ def test_an_empirical_busyness_gives_exactly_the_expected_calls():
 
 def test_measures_by_type_period_and_group_add_up_to_the_days():
     results = ccmodel.simulate(SKILLED, days=300, seed=1, method="crude")
-    calls, agents = SKILLED.expected_calls, SKILLED.staffing
+    calls, agents = results["arrivals_by_type_and_period"].mean, SKILLED.staffing
     for detail, weights in [
         ("service_level_by_type", calls.sum(axis=1)),
         ("abandonment_by_period", calls.sum(axis=0)),
@@ -116,27 +137,63 @@ def test_simulate_is_its_estimators_run_which_can_be_extended():
     assert longer["good"].std_error < results["good"].std_error
 
 
+def test_results_saved_by_the_first_release_can_be_extended():
+    centre = ccmodel.example().replace(period=600, calls=[20, 30], agents=[3, 4])
+    saved = vr.Results.load(Path(__file__).with_name("release-1.zip"))
+    longer = ccmodel.estimator(centre, days=300).extend(saved, 100)
+    assert longer.n == 400
+    assert np.array_equal(longer.samples["good"][:300], saved.samples["good"])
+
+
+QUIET = ccmodel.CallCentre(
+    period="1h",
+    calls=[40, 80, 40],
+    agents=[8, 12, 8],
+    busyness={"dist": "gamma", "shape": 20},
+    service={"dist": "exponential", "mean": 180},
+    patience={"dist": "exponential", "mean": 300},
+)
+
+
+def test_shares_stay_within_their_limits_and_beat_plain_counting():
+    def shares(method):
+        runs = (ccmodel.simulate(QUIET, days=300, seed=seed, method=method) for seed in range(40))
+        return [run["service_level_by_period"] for run in runs]
+
+    best, counted = shares("best"), shares("crude")
+    assert all(0 <= one.ci[0].min() <= one.ci[1].max() <= 1 for one in best + counted)
+    variances = [np.var([one.mean for one in runs], axis=0) for runs in (best, counted)]
+    assert np.all(variances[0] < stats.f.ppf(0.999, 39, 39) * variances[1])
+    # Against good ÷ expected calls, the gain would be many hundreds.
+    assert np.median([one.variance_reduction for one in best]) < 5
+
+
+def test_crude_shares_are_plain_counts():
+    results = ccmodel.simulate(QUIET, days=50, seed=1, method="crude")
+    good, calls = (results.samples[name].sum() for name in ("good", "arrivals"))
+    assert results["service_level"].mean == pytest.approx(good / calls)
+
+
+@pytest.mark.parametrize(
+    ("changes", "days", "method", "says"),
+    [
+        ({"busyness": None}, 400, "stratified", "needs a busyness to stratify, so 'crude'"),
+        ({}, 100, "combined", "needs at least 300 days to stratify, so 'controls'"),
+    ],
+)
+def test_a_method_that_falls_back_says_so(changes, days, method, says):
+    centre = SMALL.replace(**changes)
+    notes = ccmodel.simulate(centre, days, 1, method=method).notes
+    assert [says in note for note in notes if note.kind == "fallback"] == [True]
+    with pytest.warns(UserWarning, match=says):
+        ccmodel.estimator(centre, days=days, method=method)
+
+
 def test_a_centre_does_not_differ_from_itself():
     results = ccmodel.compare(SMALL, SMALL, days=400, seed=1)
-    assert results["service_level"].ci == (0, 0)
+    assert results["service_level"].mean == results["service_level"].std_error == 0
+    assert not [note for note in results.notes if note.outputs == ("arrivals",)]
     assert results["before.service_level"].mean == results["after.service_level"].mean
-
-
-def test_a_day_can_be_extended_without_being_copied():
-    class Counting(ccmodel.Day):
-        long_waits = 0
-
-        def caller(self, call):
-            yield from super().caller(call)
-            self.long_waits += call.wait >= 20
-
-        def outputs(self):
-            return super().outputs() | {"long_waits": self.long_waits}
-
-    days = vr.MonteCarlo(SMALL.model(day=Counting)).run(5, seed=1).samples
-    assert np.array_equal(days["long_waits"], days["arrivals"] - days["good"])
-    with pytest.raises(ccmodel.InputError, match="engine='simpy'"):
-        SMALL.model(day=Counting, engine="compiled")
 
 
 @pytest.mark.parametrize(
