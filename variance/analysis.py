@@ -7,16 +7,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from variance.checks import Array, listed
+from variance.checks import Array
 from variance.designs.strata import Strata
 from variance.groups import Groups
-from variance.results.notes import Note
-from variance.results.spread import Moments, Root
+from variance.results.spread import Moments, Spread
 from variance.results.strata import StrataSummary
 from variance.results.summary import Summary
+from variance.results.tails import Tails
 
-_WORRYING_SKEWNESS = 0.5
-_MOST_ALLOWANCE = 1 / 4  # shape alone, taken once, leaves at least four degrees of freedom
+# A point set this large fills its range, so its gain is believed however great it is.
+_FINE_DESIGN = 16
 # What a perfect control leaves of the crude spread is rounding error, not sampling error.
 _ROUNDING = 1e-11
 
@@ -39,14 +39,13 @@ class Adjustment:
 class Corrected:
     """A correction's work: an adjustment for each stratum, in order, and remarks on them.
 
-    `names` gives each named control's row of beta. A `textbook` interval is exactly Student's.
+    `names` gives each named control's row of beta.
     """
 
     adjustments: Iterator[Adjustment]
     names: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    textbook: bool = False
 
 
 class Correction(Protocol):
@@ -81,45 +80,54 @@ class Analysis:
 def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analysis:
     """Estimate every output. Crude Monte Carlo with `spent` runs is the yardstick."""
     layout, count = groups.layout, groups.strata.count
-    uncorrected = Corrected(repeat(Adjustment(), count), textbook=count == groups.size == 1)
-    corrected = correction.correct(groups) if correction else uncorrected
+    corrected = correction.correct(groups) if correction else Corrected(repeat(Adjustment(), count))
     raw_is_kept = correction is not None or groups.size > 1
     scalars = {name: layout.columns[name].start for name, s in layout.shapes.items() if not s}
-    root, crude = Root(layout.width), Root(layout.width)
+    ours, crude = Spread(layout.width), Spread(layout.width)
     means, raw_means, deviations, betas = [], [], [], []
-    shape, within = _Shape(layout.width), np.zeros(layout.width)
+    degrees, event = _Satterthwaite(layout.width), np.ones(layout.width, bool)
 
     for members, adjustment in zip(groups.production, corrected.adjustments, strict=True):
         values, raw = Moments(layout.width), Moments(layout.width)
         for block in groups.blocks(members):
             rows = groups.raw(block)
+            event = _only_zero_or_one(rows, event)
             values.add(adjustment.apply(block, groups.averaged(rows)))
             if raw_is_kept:
                 raw.add(rows)
         raw, n = (raw if raw_is_kept else values), values.count
         per_square = adjustment.inflation / (n - 1)
         variance = values.root.squares * per_square
-        root.add(values.root.loose() * np.sqrt(per_square / n) / count)
-        crude.add(raw.root.loose() / np.sqrt(count * raw.count * spent))
-        shape.add(values, adjustment.lost_freedom)
-        within += raw.root.squares
+        ours.add(values, per_square / n / count**2, 1 / (n * count) ** 3)
+        crude.add(raw, 1 / (count * raw.count * spent), 1 / (count * raw.count * spent**2))
+        degrees.add(variance / n, n - 1 - adjustment.lost_freedom)
         means.append(values.mean)
         raw_means.append(raw.mean)
         deviations.append(np.sqrt(variance * groups.size))
         if adjustment.beta is not None:
             betas.append(adjustment.beta[:, list(scalars.values())][list(corrected.names.values())])
 
-    crude.add((raw_means - _average(raw_means)) / np.sqrt(count * spent))
-    varies = root.squares > _ROUNDING**2 * crude.squares
-    errors = root.matrix() * varies
-    crude.add(errors / np.sqrt(spent))
-    # A fit hides the tails that it has seen, and fails in those that it has not.
-    caution = 0 if corrected.textbook else 2 if betas else 1
-    skewness, freedom = shape.verdict(varies, caution, most=groups.count - 1)
-    is_crude = count == 1 and not raw_is_kept and spent == groups.count - groups.pilot
-    summary = Summary(
-        layout, _average(means), freedom, errors, errors if is_crude else crude.matrix()
+    crude.root.add((raw_means - _average(raw_means)) / np.sqrt(count * spent))
+    varies = ours.root.squares > _ROUNDING**2 * crude.root.squares
+    errors = ours.root.matrix() * varies
+    crude.root.add(errors / np.sqrt(spent))
+    is_plain = count == 1 and not raw_is_kept
+    is_crude = is_plain and spent == groups.count - groups.pilot
+    crude_errors = errors if is_crude else crude.root.matrix()
+    loadings = ours.extremes.loadings(errors)
+    tails = Tails(
+        runs=spent,
+        counted=(groups.count - groups.pilot) * groups.size,
+        skewness=ours.skewness * varies,
+        crude_skewness=crude.skewness,
+        guarded=_guarded(groups, correction, varies) & (not is_plain),
+        event=event,
+        unmet=np.zeros((2, layout.width)),
+        loadings=loadings,
+        crude_loadings=loadings if is_crude else crude.extremes.loadings(crude_errors),
     )
+    freedom = degrees.freedom(varies, most=groups.count - 1)
+    summary = Summary(layout, _average(means), freedom, errors, crude_errors, tails=tails)
 
     # Rounding error must not steer an optimal allocation.
     deviations = [row * varies for row in deviations]
@@ -132,53 +140,45 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
         output: {control: np.array(betas)[:, j, i] for j, control in enumerate(corrected.names)}
         for i, output in enumerate(scalars if corrected.names else ())
     }
-    # A control can make an estimate exact, but a design alone may only have missed something.
-    unseen = ~varies & ((within == 0) | (correction is None))
-    notes = corrected.notes + _hazards(scalars, skewness, crude.squares == 0, unseen)
-    return Analysis(summary, strata, coefficients, notes, corrected.warnings)
+    return Analysis(summary, strata, coefficients, corrected.notes, corrected.warnings)
 
 
-class _Shape:
-    """How far the error of a mean over strata is from normal, and the interval's allowance."""
+def _only_zero_or_one(rows: Array, so_far: Array) -> Array:
+    """Which columns hold nothing else. Most are ruled out by the first row."""
+    found = so_far & ((rows[0] == 0) | (rows[0] == 1))
+    rest = rows[:, found]
+    found[found] = ((rest == 0) | (rest == 1)).all(axis=0)
+    return found
+
+
+def _guarded(groups: Groups, correction: Correction | None, varies: Array) -> Array:
+    """The estimates that must allow for what no run has met."""
+    if correction is None:
+        return ~varies | (groups.size < _FINE_DESIGN)
+    # Only a control is proved exact, since its mean was given.
+    guarded = np.ones_like(varies)
+    for name in set(correction.outputs) & set(groups.layout.shapes):
+        guarded[groups.layout.columns[name]] = False
+    return guarded
+
+
+class _Satterthwaite:
+    """The degrees of freedom of a sum of variances vₛ, each with νₛ: (Σ vₛ)² / Σ (vₛ² / νₛ)."""
 
     def __init__(self, width: int) -> None:
-        self._sums = np.zeros((5, width))
+        self._variance, self._doubt = np.zeros((2, width))
 
-    def add(self, values: Moments, lost_freedom: Any) -> None:
-        n = float(values.count)
+    def add(self, variance: Array, freedom: Any) -> None:
+        with np.errstate(over="ignore"):
+            self._variance += variance
+            self._doubt += variance**2 / np.maximum(freedom, 1)
+
+    def freedom(self, varies: Array, most: int) -> Array:
         with np.errstate(all="ignore"):
-            variance = values.root.squares / n / (n - 1)
-            doubt = variance**2 / np.maximum(n - 1 - lost_freedom, 1)
-            normal = 3 * variance**2 * (n - 1) ** 3 / (n + 1) / n**3
-            self._sums += variance, doubt, values.cubes / n**3, values.fourths / n**4, normal
-
-    def verdict(self, varies: Array, caution: int, most: int) -> tuple[Array, Array]:
-        """The skewness, and the degrees of freedom.
-
-        They are Satterthwaite's. Variance reduction often leaves the error to a few runs, so
-        skewness (as in Edgeworth's expansion) and heavy tails then lower them, `caution` times.
-        """
-        variance, doubt, cubes, fourths, normal = self._sums
-        with np.errstate(all="ignore"):
-            terms = np.array([doubt, cubes * variance**0.5, fourths - normal]) / variance**2
-        scarcity, skewness, kurtosis = np.where(varies & np.isfinite(terms), terms, 0)
-        scarcity += caution * np.minimum(skewness**2 + np.maximum(kurtosis, 0), _MOST_ALLOWANCE)
-        return skewness, 1 / np.clip(scarcity, 1 / most, 1)
+            freedom = self._variance**2 / self._doubt
+        return np.clip(np.where(varies & np.isfinite(freedom), freedom, most), 1, most)
 
 
 def _average(rows: list[Array]) -> Array:
     # Measured from the first row, the average of equal numbers is exactly that number.
     return rows[0] + np.mean(rows - rows[0], axis=0)
-
-
-def _hazards(scalars: dict[str, int], skewness: Array, flat: Array, unseen: Array) -> list[str]:
-    skewed, constant, balanced = (
-        [name for name, at in scalars.items() if found[at]]
-        for found in (abs(skewness) > _WORRYING_SKEWNESS, flat, unseen & ~flat)
-    )
-    found = {
-        "skewed": (skewed, "A few runs decide {}, so use more before trusting the interval."),
-        "constant": (constant, "No run varied in {}, so the interval misses any rare event."),
-        "balanced": (balanced, "The design left no spread in {}, so a rare event may be missed."),
-    }
-    return [Note(say.format(listed(at)), kind, at) for kind, (at, say) in found.items() if at]

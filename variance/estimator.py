@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
-from typing import Any, TypedDict, Unpack
+from typing import Any, Literal, TypedDict, Unpack
 
 from variance import precision
-from variance.checks import probability, whole
+from variance.checks import one_of, probability, whole
 from variance.errors import warn
 from variance.execution.ledger import Ledger
 from variance.execution.progress import Progress
@@ -27,6 +27,7 @@ class RunOptions(TypedDict, total=False):
     """The options of `run`, `run_until` and `extend`. docs/long-runs.md explains them."""
 
     level: float
+    interval: Literal["adjusted", "student"]
     workers: int
     executor: Any
     checkpoint: str | PathLike[str] | None
@@ -64,7 +65,8 @@ class Estimator:
         """Estimate each output from `n` model evaluations, pilots included.
 
         A design that works in groups spends the most whole groups that fit in `n`. The options
-        are `level` (0.95), `workers`, `executor`, `checkpoint`, `progress` and `generator`.
+        are `level` (0.95), `interval` ("adjusted" for skewness and rare events, or "student"),
+        `workers`, `executor`, `checkpoint`, `progress` and `generator`.
         After Ctrl-C it returns what the finished runs give, marked as `partial`.
         """
         n = whole("n", n, 2, MOST_RUNS)
@@ -95,6 +97,7 @@ class Estimator:
         earlier = results._record
         total = results.n + whole("n", n, 1, MOST_RUNS)
         options.setdefault("level", results.level)
+        options.setdefault("interval", "student" if results._summary.student else "adjusted")
         return self._conduct(earlier.identity.budget, results.seed, earlier, options,
                              lambda results_at: results_at(total))  # fmt: skip
 
@@ -110,12 +113,14 @@ class Estimator:
             known = ", ".join(RunOptions.__annotations__)
             raise TypeError(f"unknown option {min(unknown)!r}; the options are seed, {known}")
         level = probability("level", options.get("level", 0.95))
+        interval = one_of("interval", options.get("interval", "adjusted"), ("adjusted", "student"))
+        student = interval == "student"
         with self._ledger(budget, seed, earlier, options) as ledger:
             experiment = Experiment(self._recipe, ledger, options.get("generator"))
 
             def results_at(total: int) -> Results:
                 experiment.advance(total)
-                results = experiment.results(level)
+                results = experiment.results(level, student)
                 if results is None:
                     raise ValueError(f"{total} runs are too few for an interval from {self!r}")
                 return results
@@ -124,7 +129,7 @@ class Estimator:
                 return procedure(results_at)
             except KeyboardInterrupt:
                 ledger.stop()
-                results = experiment.results(level)
+                results = experiment.results(level, student)
                 if results is None:
                     raise
         note = f"Interrupted: these estimates are from the {results.n:,} runs that had finished."

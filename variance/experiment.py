@@ -18,6 +18,7 @@ from variance.execution.progress import Progress
 from variance.execution.runner import Runner
 from variance.groups import Groups
 from variance.models import Model, evaluate
+from variance.results.hazards import hazards
 from variance.results.limits import UNLIMITED, declared_limits, range_of
 from variance.results.notes import Note, as_note
 from variance.results.record import Record
@@ -224,7 +225,7 @@ class Experiment:
         self._notes.append(as_note(message, "fallback"))
         warn(message)
 
-    def results(self, level: float) -> Results | None:
+    def results(self, level: float, student: bool = False) -> Results | None:
         """The estimates from the rows so far, or None if they are too few for an interval."""
         record = self._ledger.record
         count, pilot = (len(record.table) - self._skipped) // self.size, self._pilot
@@ -242,22 +243,25 @@ class Experiment:
         analysis = analyse(groups, correction, len(record.table))
         for warning in analysis.warnings:
             warn(warning)
+        summary = _as_declared(self._recipe.model, replace(analysis.summary, student=student))
+        found = hazards(summary, summary.layout.shapes)
         results = Results(
             record,
-            _as_declared(self._recipe.model, analysis.summary),
+            summary,
             method=self._recipe.call,
             level=level,
             pilot=tuning,
             strata=analysis.strata,
             coefficients=analysis.coefficients,
-            notes=(*self._notes, *analysis.warnings, *analysis.notes),
+            notes=(*self._notes, *analysis.warnings, *analysis.notes, *found),
         )
         if not any(counts.any() for counts in record.table.draws.values()):
             note = (
                 "The model drew nothing from its streams; variance.adopt can route its own draws."
             )
             results = replace(results, notes=(*results.notes, Note(note, "no-draws")))
-        return results
+        review = getattr(self._recipe.model, "_review", None)
+        return review(results) if review else results
 
 
 def _as_declared(model: Model, summary: Summary) -> Summary:

@@ -77,10 +77,14 @@ class Study:
         """The one of these that the scale asks for."""
         return {"quick": quick, "default": default, "full": full}[self._scale]
 
-    def options(self) -> dict[str, Any]:
+    def seeded(self) -> dict[str, Any]:
         """The `seed` and `workers` of one experiment. Each call gives a new, independent seed."""
         self._seed += 1
         return {"seed": self._seed, "workers": self._workers}
+
+    def options(self) -> dict[str, Any]:
+        """`seeded`, for an estimator's run, with Student's interval as in the sources."""
+        return self.seeded() | {"interval": "student"}
 
     def figure(self, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
         """A figure and its styled axes, as `pyplot.subplots` gives them."""

@@ -24,7 +24,7 @@ CURVES = {"β*": "β*(u) (calls per call)", "σ²": "σ²(u) (calls²)", "μ": "
 
 def section(study: Study, u: np.ndarray, days: int) -> list:
     """One independent estimate of the curves, by output, curve and point."""
-    at = vr.conditional(DAY, on="busyness", at=u, n=days, control="arrivals", **study.options())
+    at = vr.conditional(DAY, on="busyness", at=u, n=days, control="arrivals", **study.seeded())
     return [[at.coefficients[x], at.deviations[x] ** 2, at.means[x]] for x in OUTPUTS]
 
 

@@ -25,7 +25,7 @@ def pilot(study: Study, points: np.ndarray, days: int) -> np.ndarray:
     """β*, σc and σ, a row for each point. As in the paper, each point has days of its own."""
     rows = []
     for u in points:
-        at = vr.conditional(DAY, on="busyness", at=u, n=days, control="arrivals", **study.options())
+        at = vr.conditional(DAY, on="busyness", at=u, n=days, control="arrivals", **study.seeded())
         rows.append(
             [f["good"][0] for f in (at.coefficients, at.controlled_deviations, at.deviations)]
         )

@@ -63,7 +63,7 @@ def integrated(study: Study) -> dict[str, vr.Estimate]:
     days, sections = study.size(quick=40, default=150, full=1000), []
     for _ in range(10):
         at = vr.conditional(
-            DAY, on="busyness", at=norm.cdf(z), n=days, control="arrivals", **study.options()
+            DAY, on="busyness", at=norm.cdf(z), n=days, control="arrivals", **study.seeded()
         )
         left = at.controlled_deviations
         sections.append([[at.means[x], at.coefficients[x], left[x] ** 2] for x in OUTPUTS])

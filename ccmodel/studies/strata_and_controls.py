@@ -38,7 +38,7 @@ def run(study: Study) -> None:
         ("spline", fifty, pilot, None),
     ):
         at = vr.conditional(
-            DAY, on="busyness", at=points, n=n, control="arrivals", **study.options()
+            DAY, on="busyness", at=points, n=n, control="arrivals", **study.seeded()
         )
         beta = vr.fit_curve(points, at.coefficients["good"], method=fit, degree=degree)
         controlled[fit] = good - beta(u) * surplus

@@ -48,7 +48,7 @@ def run(study: Study) -> None:
     for delta in DELTAS:
         pair = change(delta)
         pilot = vr.conditional(
-            pair, on="busyness", at=PILOT_POINTS, n=200, control="surplus", **study.options()
+            pair, on="busyness", at=PILOT_POINTS, n=200, control="surplus", **study.seeded()
         )
         beta = vr.fit_curve(pilot.u, pilot.coefficients["gain"], method="interpolation")
         results = vr.Stratified(pair, on="busyness", strata=STRATA).run(days, **study.options())

@@ -57,7 +57,7 @@ def run(study: Study) -> None:
     sections = []
     for _ in range(repeats):
         at = vr.conditional(
-            DAY, on="busyness", at=u.ravel(), n=days, control="arrivals", **study.options()
+            DAY, on="busyness", at=u.ravel(), n=days, control="arrivals", **study.seeded()
         )
         left = at.controlled_deviations["good"]
         sections.append([at.means["good"], at.coefficients["good"], left**2])

@@ -113,11 +113,12 @@ def test_estimates_are_unbiased_and_their_intervals_cover(estimator, truth):
     runs = [estimator.run(RUNS, seed) for seed in range(EXPERIMENTS)]
     assert all(0.9 * RUNS <= results.n <= RUNS for results in runs)
     for name, true in zip(("cost", "late"), truth, strict=False):
-        means, errors, widths = np.transpose(
-            [(r[name].mean, r[name].std_error, r[name].half_width) for r in runs]
+        means, errors, lows, highs = np.transpose(
+            [(r[name].mean, r[name].std_error, *r[name].ci) for r in runs]
         )
         # Each bound fails a correct estimator about once in 10,000 times.
         assert abs(means.mean() - true) < 4 * means.std() / EXPERIMENTS**0.5, name
-        assert np.sum(abs(means - true) <= widths) >= stats.binom.ppf(1e-4, EXPERIMENTS, 0.95), name
+        covered = np.sum((lows <= true) & (true <= highs))
+        assert covered >= stats.binom.ppf(1e-4, EXPERIMENTS, 0.95), name
         claimed_over_seen = np.mean(errors**2) / means.var(ddof=1)
         assert abs(np.log(claimed_over_seen)) < 4 * (2 / EXPERIMENTS) ** 0.5, name

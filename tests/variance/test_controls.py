@@ -103,14 +103,15 @@ def intercept(x, controls):
 
 
 def test_production_coefficients_give_the_textbook_regression_interval():
-    results = vr.ControlVariates(model, OVERALL, coefficients="production").run(25, 4)
+    estimator = vr.ControlVariates(model, OVERALL, coefficients="production")
+    results = estimator.run(25, 4, interval="student")
     mean, error = intercept(results.samples["X"], results.samples["A"] - 3)
     assert results["X"].ci == pytest.approx(stats.t.interval(0.95, 23, mean, error))
 
 
 def test_quadratic_controls_add_the_centred_square():
     estimator = vr.ControlVariates(model, OVERALL, quadratic={"A": 4}, coefficients="production")
-    results = estimator.run(40, 4)
+    results = estimator.run(40, 4, interval="student")
     centred = results.samples["A"] - 3
     mean, error = intercept(results.samples["X"], np.c_[centred, centred**2 - 4])
     assert results["X"].ci == pytest.approx(stats.t.interval(0.95, 37, mean, error))
@@ -152,11 +153,13 @@ def test_constant_and_collinear_controls_change_nothing(source):
     assert padded.std_error == pytest.approx(plain.std_error, rel=0.002)
 
 
-def test_a_perfect_control_gives_the_exact_mean():
+def test_a_perfect_fit_finds_the_mean_but_only_the_control_is_proved_exact():
     results = vr.ControlVariates(changed(Y=lambda x, a: 5 - 2 * a), OVERALL).run(100, 1)
-    assert results["Y"].ci == pytest.approx((-1, -1))
-    assert results["Y"].variance_reduction == np.inf
-    assert not results.notes
+    assert results["Y"].mean == pytest.approx(-1)
+    assert results["Y"].variance_reduction == pytest.approx(400)
+    assert [note.kind for note in results["Y"].notes] == ["balanced"]
+    assert results["A"].ci == pytest.approx((3, 3))
+    assert results["A"].variance_reduction == np.inf
 
 
 def test_thin_strata_share_their_coefficients():

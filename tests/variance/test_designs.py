@@ -28,7 +28,7 @@ def fan(batch):
 
 
 def test_crude_monte_carlo_gives_students_interval():
-    results = vr.MonteCarlo(growth).run(12, 1, level=0.9)
+    results = vr.MonteCarlo(growth).run(12, 1, level=0.9, interval="student")
     values = results.samples["value"]
     assert results["value"].ci == pytest.approx(
         stats.ttest_1samp(values, 0).confidence_interval(0.9)
@@ -164,8 +164,8 @@ def test_a_design_that_leaves_no_spread_says_so():
 def test_a_heavy_tail_widens_the_interval():
     skewed = vr.vectorised(lambda batch: np.exp(2 * special.ndtri(batch.uniforms("u")[:, 0])))
     heavy, light = (vr.Stratified(m, on="u", strata=2).run(1000, 1) for m in (skewed, growth))
-    assert heavy["value"].degrees_of_freedom < 15
-    assert light["value"].degrees_of_freedom > 700
+    assert heavy["value"].ci[1] - heavy["value"].mean > 2.5 * heavy["value"].std_error
+    assert light["value"].half_width < 2 * light["value"].std_error
 
 
 @pytest.mark.parametrize(

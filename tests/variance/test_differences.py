@@ -54,7 +54,7 @@ def test_a_side_can_serve_as_a_control():
 
     difference = vr.Difference(side(1), side(3), sides=True)
     results = vr.ControlVariates(difference, {"before.value": 0.5}).run(50, 1)
-    assert results["value"].ci == pytest.approx((1, 1))
+    assert results["value"].mean == pytest.approx(1)
 
 
 def test_a_difference_of_differences_is_an_interaction():

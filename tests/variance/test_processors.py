@@ -38,7 +38,7 @@ def test_estimates_agree_under_an_older_kernel_of_linear_algebra(capsys):
 
 
 def test_the_last_bits_of_fitted_deviations_do_not_reorder_the_strata():
-    strata, deviations = Strata(shape=(5,)), np.array([[0], [0], [0.7], [2.3], [1.1]])
+    strata, deviations = Strata(shape=(5,)), np.sqrt([[0], [0], [0.5], [5.3], [1.1]])
     noise = 1 + 1e-14 * np.random.default_rng(1).normal(size=(30, 5, 1))
     shares = [strata.optimal_shares(deviations * each, fitted=True) for each in noise]
     assert len({stratum_sequence(each, 3000).tobytes() for each in shares}) == 1

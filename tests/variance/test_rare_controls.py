@@ -45,4 +45,5 @@ def test_a_measure_has_the_degrees_of_freedom_of_its_own_inputs():
     freedom = {name: estimate.degrees_of_freedom for name, estimate in results.items()}
     assert freedom["twice steady"] == pytest.approx(freedom["steady"])
     assert freedom["twice wild"] == pytest.approx(freedom["wild"])
-    assert freedom["wild"] < 20 < freedom["steady"]
+    assert freedom["wild"] < freedom["steady"] / 2
+    assert results["twice wild"].ci == pytest.approx(2 * np.array(results["wild"].ci), rel=1e-3)

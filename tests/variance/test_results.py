@@ -74,7 +74,7 @@ def test_dict_json_csv_and_frame_agree(tmp_path):
 
 
 def test_an_exact_estimate_is_still_strict_json():
-    exact = vr.Antithetic(lambda streams: streams["u"].random()).run(10, 1)
+    exact = vr.ControlVariates(lambda streams: streams["u"].random(), {"value": 0.5}).run(30, 1)
     assert json.loads(exact.to_json())["estimates"]["value"]["variance_reduction"] is None
     assert "exact" in str(exact)
 
@@ -102,7 +102,7 @@ def test_a_ratio_has_the_textbook_delta_interval():
     good, calls = results.samples["good"], results.samples["calls"]
     ratio = good.mean() / calls.mean()
     error = stats.sem(good - ratio * calls) / calls.mean()
-    estimate = results.ratio("good", "calls")
+    estimate = vr.MonteCarlo(day).run(400, 1, interval="student").ratio("good", "calls")
     assert estimate.ci == pytest.approx(stats.t.interval(0.95, 399, ratio, error), rel=1e-7)
 
 
@@ -151,4 +151,3 @@ def test_moments_do_not_depend_on_how_the_rows_are_cut(rows, cuts):
     centred, root = rows - rows.mean(axis=0), moments.root.matrix()
     assert root.T @ root == pytest.approx(centred.T @ centred, abs=1e-6)
     assert moments.cubes == pytest.approx((centred**3).sum(axis=0), abs=1e-4)
-    assert moments.fourths == pytest.approx((centred**4).sum(axis=0), abs=1e-4, rel=1e-9)

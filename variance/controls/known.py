@@ -140,7 +140,8 @@ class KnownControls:
 
     def doubts(self) -> list[str]:
         """A warning for each control whose stated mean the runs contradict."""
-        groups, doubts = self._groups, []
+        groups = self._groups
+        doubts: list[str] = []
         for control, means in zip(self._known, self._means, strict=True):
             if means.shape[1] != 1 or groups.count - groups.pilot < 100:
                 continue

@@ -106,7 +106,7 @@ class Scheme:
             else constant.held_out(fitting, pool, gather(fitting, pool), overall)
             for pool in pools
         )
-        corrected = Corrected(adjustments, textbook=in_sample and count == 1)
+        corrected = Corrected(adjustments)
         if self.number == 4 and len(pools) < count and not self.automatic:
             note = (
                 f"Thin strata share coefficients with their neighbours: {len(pools)} sets for "

@@ -17,7 +17,7 @@ _SAFETY_SHARE = 0.15
 _NEIGHBOURS_SHARE = 1 / 3
 # At exactly a third, the two strata fall due together every third turn, and the last bit of their
 # shares decides which goes first. After a fit, that bit depends on the processor.
-_TIE_BREAK = 1e-14
+_TIE_BREAK = 1e-10
 
 
 @dataclass(frozen=True)

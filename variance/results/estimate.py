@@ -1,21 +1,46 @@
 """One estimated mean, with its interval."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from variance import text
 from variance.checks import probability
+from variance.results.intervals import Shape
 from variance.results.limits import UNLIMITED
+from variance.results.notes import Note
+
+_NEARLY_EVEN = 0.05  # of the half-width: an interval so nearly centred is printed with ±
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """An estimated mean. For an array output, each field is an array of the same shape.
 
-    `variance_reduction` is the variance of crude Monte Carlo with as many runs, over this one's.
+    Read the interval from `ci`: it need not be centred on the mean. An estimate that is made by
+    hand from the parameters below has Student's interval.
+
+    Parameters
+    ----------
+    mean, std_error : float or array
+        The estimate and its standard error.
+    variance_reduction : float or array
+        The variance of crude Monte Carlo with as many runs, over this estimate's.
+    degrees_of_freedom : float or array
+        Those of the standard error.
+    level : float
+        The confidence level of `ci`.
+
+    Attributes
+    ----------
+    notes : tuple of Note
+        Those of the run's notes that name this output.
+
+    Examples
+    --------
+    >>> Estimate(10.0, 0.5, 1.0, 29)
+    10.0 ± 1.0
     """
 
     mean: Any
@@ -24,6 +49,8 @@ class Estimate:
     degrees_of_freedom: Any
     level: float = 0.95
     _limits: tuple[Any, Any] = UNLIMITED
+    _shape: Shape = Shape()  # noqa: RUF009 (it is frozen)
+    notes: tuple[Note, ...] = ()
 
     @property
     def ci(self) -> tuple[Any, Any]:
@@ -33,25 +60,34 @@ class Estimate:
     @property
     def half_width(self) -> Any:
         """Half the width of `ci`."""
-        return self._reach(self.level)
+        below, above = self._reaches(self.level)
+        return unwrapped((below + above) / 2)
 
     def interval(self, level: float) -> tuple[Any, Any]:
-        """Student's interval at another confidence level."""
-        reach = self._reach(probability("level", level))
-        low, high = np.clip([self.mean - reach, self.mean + reach], *self._limits)
+        """The (low, high) ends of the interval at another confidence `level`, such as 0.99."""
+        below, above = self._reaches(probability("level", level))
+        low, high = np.clip([self.mean - below, self.mean + above], *self._limits)
         return unwrapped(low), unwrapped(high)
 
-    def _reach(self, level: float) -> Any:
-        return unwrapped(self.std_error * special.stdtrit(self.degrees_of_freedom, (1 + level) / 2))
+    def _reaches(self, level: float) -> tuple[Any, Any]:
+        mean, (least, most) = self.mean, self._limits
+        below, above = self._shape.reaches(mean, self.std_error, self.degrees_of_freedom, level)
+        with np.errstate(invalid="ignore"):
+            room_below, room_above = np.subtract(mean, least), np.subtract(most, mean)
+        return (
+            np.where(room_below < below, room_below, below),
+            np.where(room_above < above, room_above, above),
+        )
 
     def __getitem__(self, index: Any) -> "Estimate":
         """The estimate of some elements of an array output."""
-        mean, error, reduction, freedom = (
-            unwrapped(np.asarray(field)[index])
-            for field in (self.mean, self.std_error, self.variance_reduction,
-                          self.degrees_of_freedom)
-        )  # fmt: skip
-        return Estimate(mean, error, reduction, freedom, self.level, self._limits)
+
+        def part(field: Any) -> Any:
+            return unwrapped(np.broadcast_to(field, np.shape(self.mean))[index].copy())
+
+        names = ("mean", "std_error", "variance_reduction", "degrees_of_freedom")
+        shape = Shape(*map(part, vars(self._shape).values()))
+        return replace(self, **{name: part(getattr(self, name)) for name in names}, _shape=shape)
 
     def to_dict(self) -> dict[str, Any]:
         """The mean, std_error, ci and variance_reduction, in JSON's types."""
@@ -61,8 +97,11 @@ class Estimate:
     def __repr__(self) -> str:
         if np.ndim(self.mean):
             return "[" + ", ".join(repr(self[i]) for i in range(len(self.mean))) + "]"
-        width = self.half_width
-        return f"{text.rounded(self.mean, width)} ± {text.rounded(width, width)}"
+        width, (low, high) = self.half_width, self.ci
+        mean = text.rounded(self.mean, width)
+        if width and abs((low + high) / 2 - self.mean) > _NEARLY_EVEN * width:
+            return f"{mean} ({text.rounded(low, width)}, {text.rounded(high, width)})"
+        return f"{mean} ± {text.rounded(width, width)}"
 
 
 def unwrapped(value: Any) -> Any:

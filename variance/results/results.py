@@ -12,8 +12,9 @@ import numpy as np
 from variance import text
 from variance.atomic import replacing
 from variance.checks import Array
-from variance.results import display
+from variance.results import display, storage
 from variance.results.estimate import Estimate
+from variance.results.hazards import hazards
 from variance.results.notes import as_note
 from variance.results.record import Record
 from variance.results.strata import Decomposition, StrataSummary
@@ -48,7 +49,8 @@ class Results(Mapping[str, Estimate]):
         object.__setattr__(self, "notes", tuple(map(as_note, self.notes)))
 
     def __getitem__(self, name: str) -> Estimate:
-        return self._summary.estimate(name, self.level)
+        notes = tuple(note for note in self.notes if name in note.outputs)
+        return replace(self._summary.estimate(name, self.level), notes=notes)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._summary.layout.shapes)
@@ -94,7 +96,7 @@ class Results(Mapping[str, Estimate]):
         summary = self._summary
         for name, function in reversed(functions.items()):
             summary = summary.after(self._summary.derive(_named(name, function)))
-        return replace(self, _summary=summary)
+        return replace(self, _summary=summary, notes=(*self.notes, *hazards(summary, functions)))
 
     def ratio(self, numerator: str, denominator: str) -> Estimate:
         """The ratio of two means, with its delta-method interval."""
@@ -139,16 +141,12 @@ class Results(Mapping[str, Estimate]):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write everything to one file, which `load` reads and an estimator can `extend`."""
-        from variance.results.storage import save_results
-
-        save_results(self, path)
+        storage.write(path, storage.results_fields(self))
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Results":
         """The results that `save` wrote."""
-        from variance.results.storage import load_results
-
-        return load_results(path)
+        return Results(**storage.load_results(path))
 
     def _heading(self) -> str:
         pilot = f" ({self.pilot:,} of them pilots)" if self.pilot else ""

@@ -4,11 +4,14 @@ A root is any matrix R whose R'R is the covariance. Each row is then a direction
 estimates err together, which is all that the delta method needs.
 """
 
+from typing import Any
+
 import numpy as np
 
 from variance.checks import Array
 
 MOST_ROWS = 1000
+_MOST_EXTREMES = 500
 
 
 class Root:
@@ -53,14 +56,53 @@ class Root:
         return np.concatenate(self._parts)
 
 
+class Extremes:
+    """Collects rows, and keeps those that lie farthest out. They decide any skewness."""
+
+    def __init__(self, width: int) -> None:
+        self._parts: list[Array] = [np.zeros((0, width))]
+        self._rows = 0
+
+    def add(self, rows: Array) -> None:
+        """Take in more rows."""
+        self._parts.append(_farthest(rows))
+        self._rows += len(self._parts[-1])
+        if self._rows > 4 * _MOST_EXTREMES:
+            self._parts, self._rows = [self.rows()], _MOST_EXTREMES
+
+    def rows(self) -> Array:
+        """The rows that are kept."""
+        return _farthest(np.concatenate(self._parts))
+
+    def loadings(self, root: Array) -> Array:
+        """The matrix L for which L @ root is `rows`, by least squares."""
+        lengths = np.linalg.norm(root, axis=0)
+        scale = (lengths > 0) / np.where(lengths > 0, lengths, 1)
+        root = root * scale
+        products = root @ root.T + 1e-9 * np.eye(len(root))
+        return np.linalg.solve(products, root @ (self.rows() * scale).T).T
+
+
+def _farthest(rows: Array) -> Array:
+    if len(rows) <= _MOST_EXTREMES:
+        return rows
+    squares = rows * rows
+    totals = squares.sum(axis=0)
+    distances = squares @ (1 / np.where(totals > 1e-300, totals, np.inf))
+    # Rounded, so that the last bit cannot choose among equal rows on one processor and not another.
+    distances = distances.astype(np.float32)
+    cut = np.partition(distances, -_MOST_EXTREMES)[-_MOST_EXTREMES]
+    beyond, level = np.flatnonzero(distances > cut), np.flatnonzero(distances == cut)
+    return rows[np.r_[beyond, level][:_MOST_EXTREMES]]
+
+
 class Moments:
-    """The mean, the centred sums of squares and products, and the higher powers, of some rows."""
+    """The mean, the centred sums of squares, products and cubes, and the extremes, of some rows."""
 
     def __init__(self, width: int) -> None:
         self.count = 0
-        self.mean = np.zeros(width)
-        self.cubes, self.fourths = np.zeros((2, width))
-        self.root = Root(width)
+        self.mean, self.cubes = np.zeros((2, width))
+        self.root, self.extremes = Root(width), Extremes(width)
 
     def add(self, rows: Array) -> None:
         """Merge a block in, by the updates of Chan and Pébay."""
@@ -72,17 +114,32 @@ class Moments:
         total, shift = old + new, rows[0] + offset - self.mean
         before = self.root.squares.copy()
         self.root.add(centred)
-        squared = centred * centred
+        self.extremes.add(centred)
         with np.errstate(over="ignore", invalid="ignore"):
-            cubes, fourths = (np.einsum("ij,ij->j", squared, x) for x in (centred, squared))
+            self.cubes += np.einsum("ij,ij,ij->j", centred, centred, centred)
             if old:
-                added, step = squared.sum(axis=0), shift / total
-                fourths += step**4 * total * old * new * float(old**2 - old * new + new**2)
-                fourths += 6 * step**2 * (old**2 * added + new**2 * before)
-                fourths += 4 * step * (old * cubes - new * self.cubes)
-                cubes += step**3 * total * old * new * (old - new)
-                cubes += 3 * step * (old * added - new * before)
+                added, step = self.root.squares - before, shift / total
+                self.cubes += step**3 * total * old * new * (old - new)
+                self.cubes += 3 * step * (old * added - new * before)
                 self.root.add(shift[None] * np.sqrt(old * new / total))
-            self.cubes += cubes
-            self.fourths += fourths
         self.count, self.mean = total, self.mean + shift * (new / total)
+
+
+class Spread:
+    """The error of a weighted sum of the rows of several `Moments`, such as one a stratum."""
+
+    def __init__(self, width: int) -> None:
+        self.root, self.extremes, self._cubes = Root(width), Extremes(width), np.zeros(width)
+
+    def add(self, rows: Moments, square_weight: Any, cube_weight: float) -> None:
+        """Take in rows whose squares and cubes count with these weights."""
+        self.root.add(rows.root.loose() * np.sqrt(square_weight))
+        self.extremes.add(rows.extremes.rows() * np.cbrt(cube_weight))
+        with np.errstate(invalid="ignore"):
+            self._cubes += rows.cubes * cube_weight
+
+    @property
+    def skewness(self) -> Array:
+        """Each column's third cumulant, over the cube of its standard error."""
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(self._cubes / self.root.squares**1.5, posinf=0, neginf=0)

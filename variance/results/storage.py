@@ -16,9 +16,9 @@ from variance.atomic import replacing
 from variance.checks import Array
 from variance.results.notes import Note
 from variance.results.record import Identity, Record
-from variance.results.results import Results
 from variance.results.strata import StrataSummary
 from variance.results.summary import Layout, Summary
+from variance.results.tails import Tails
 from variance.table import Table
 
 FORMAT = "variance-results"
@@ -27,45 +27,34 @@ VERSION = 1
 Path = str | os.PathLike[str]
 T = TypeVar("T")
 _FACTS = ("method", "level", "pilot", "partial", "converged")
+_ARRAYS = ("mean", "freedom", "root", "crude_root", "yardstick")
 
 
 def save_record(record: Record, path: Path) -> None:
     """Write a checkpoint, which is a run's record with no estimates."""
-    _write(path, _record_fields(record))
+    write(path, record_fields(record))
 
 
 def load_record(path: Path) -> Record:
     """The record in a checkpoint or in saved results."""
-    return _read(path, _record_from)
+    return read(path, record_from)
 
 
-def save_results(results: Results, path: Path) -> None:
-    """Write results whole."""
-    summary = results._summary
-    estimates = {name: getattr(results, name) for name in (*_FACTS, "notes", "coefficients")}
-    estimates["summary"] = {
-        name: getattr(summary, name) for name in ("mean", "freedom", "root", "crude_root")
-    }
-    estimates["note_kinds"] = [note.to_dict() for note in results.notes]
-    estimates["limits"] = {name: np.array(ends) for name, ends in summary.limits.items()}
-    estimates["shapes"] = dict(summary.layout.shapes)
-    estimates["strata"] = vars(results.strata)
-    _write(path, _record_fields(results._record) | {"estimates": estimates})
-
-
-def load_results(path: Path) -> Results:
-    """The results that `save_results` wrote."""
-    results = _read(path, lambda fields: _results_from(fields) if "estimates" in fields else None)
-    if results is None:
+def load_results(path: Path) -> dict[str, Any]:
+    """The arguments that make the `Results` saved in a file."""
+    found = read(path, lambda fields: results_from(fields) if "estimates" in fields else None)
+    if found is None:
         raise ValueError(f"{path}: this is a checkpoint; pass it as one to the run that wrote it")
-    return results
+    return found
 
 
-def _record_fields(record: Record) -> dict[str, Any]:
+def record_fields(record: Record) -> dict[str, Any]:
+    """A record, as `write` takes it."""
     return {"identity": asdict(record.identity), "table": vars(record.table)}
 
 
-def _record_from(fields: dict[str, Any]) -> Record:
+def record_from(fields: dict[str, Any]) -> Record:
+    """The record that gave these fields."""
     table = Table(**fields["table"])
     for column in (*table.outputs.values(), *table.draws.values(), table.strata):
         if len(column) != len(table) or column.dtype.kind not in "biuf":
@@ -73,24 +62,47 @@ def _record_from(fields: dict[str, Any]) -> Record:
     return Record(Identity(**fields["identity"]), table)
 
 
-def _results_from(fields: dict[str, Any]) -> Results:
+def results_fields(results: Any) -> dict[str, Any]:
+    """`Results`, whole, as `write` takes them."""
+    summary = results._summary
+    estimates = {name: getattr(results, name) for name in (*_FACTS, "notes", "coefficients")}
+    estimates["summary"] = {n: a for n in _ARRAYS if (a := getattr(summary, n)) is not None}
+    estimates["note_kinds"] = [note.to_dict() for note in results.notes]
+    estimates["limits"] = {name: np.array(ends) for name, ends in summary.limits.items()}
+    estimates["tails"] = summary.tails and vars(summary.tails)
+    estimates["student"] = summary.student
+    estimates["shapes"] = dict(summary.layout.shapes)
+    estimates["strata"] = vars(results.strata)
+    return record_fields(results._record) | {"estimates": estimates}
+
+
+def results_from(fields: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that make the `Results` which gave these fields."""
     estimates = fields["estimates"]
     layout = Layout({name: tuple(shape) for name, shape in estimates["shapes"].items()})
     if any(array.shape[-1] != layout.width for array in estimates["summary"].values()):
         raise ValueError("its estimates do not fit their shapes")
-    limits = {name: (low, high) for name, (low, high) in estimates.get("limits", {}).items()}
-    kinds = estimates.get("note_kinds", [{}] * len(estimates["notes"]))
-    return Results(
-        _record_from(fields),
-        Summary(layout, **estimates["summary"], limits=limits),
-        strata=StrataSummary(**estimates["strata"]),
-        coefficients=estimates["coefficients"],
-        notes=tuple(Note(n, **kind) for n, kind in zip(estimates["notes"], kinds, strict=True)),
-        **{name: estimates[name] for name in _FACTS},
+    # The first release wrote no limits, tails or kinds of note.
+    summary = Summary(
+        layout,
+        **estimates["summary"],
+        limits={name: (low, high) for name, (low, high) in estimates.get("limits", {}).items()},
+        tails=Tails(**estimates["tails"]) if estimates.get("tails") else None,
+        student=estimates.get("student", False),
     )
+    kinds = estimates.get("note_kinds", [{}] * len(estimates["notes"]))
+    return {
+        "_record": record_from(fields),
+        "_summary": summary,
+        "strata": StrataSummary(**estimates["strata"]),
+        "coefficients": estimates["coefficients"],
+        "notes": tuple(Note(n, **kind) for n, kind in zip(estimates["notes"], kinds, strict=True)),
+        **{name: estimates[name] for name in _FACTS},
+    }
 
 
-def _write(path: Path, fields: dict[str, Any]) -> None:
+def write(path: Path, fields: dict[str, Any], format: str = FORMAT) -> None:
+    """Write fields made of JSON's types and arrays, all at once or not at all."""
     arrays: list[Array] = []
 
     def reference(array: Array) -> dict[str, int]:
@@ -98,7 +110,7 @@ def _write(path: Path, fields: dict[str, Any]) -> None:
         return {"$array": len(arrays) - 1}
 
     header = json.dumps(
-        {"format": FORMAT, "version": VERSION} | fields, default=reference, indent=1
+        {"format": format, "version": VERSION} | fields, default=reference, indent=1
     )
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo("header.json"), header)
@@ -111,11 +123,12 @@ class _NewerVersionError(Exception):
     pass
 
 
-def _read(path: Path, build: Callable[[dict[str, Any]], T]) -> T:
+def read(path: Path, build: Callable[[dict[str, Any]], T], format: str = FORMAT) -> T:
+    """What `build` makes of the fields in a file. Whatever it raises is reported as damage."""
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                return build(_fields(archive, os.fstat(file.fileno()).st_size))
+                return build(_fields(archive, os.fstat(file.fileno()).st_size, format))
         except _NewerVersionError as error:
             raise ValueError(f"{path}: {error}") from None
         except Exception as error:  # damage can surface as almost any kind
@@ -123,7 +136,7 @@ def _read(path: Path, build: Callable[[dict[str, Any]], T]) -> T:
             raise ValueError(message) from error
 
 
-def _fields(archive: zipfile.ZipFile, size: int) -> dict[str, Any]:
+def _fields(archive: zipfile.ZipFile, size: int, format: str) -> dict[str, Any]:
     if sum(member.file_size for member in archive.infolist()) > size:
         raise ValueError("its members are larger than the file, which is never compressed")
     # The sums are checked first, so that a damaged array header never sizes an allocation.
@@ -131,7 +144,7 @@ def _fields(archive: zipfile.ZipFile, size: int) -> dict[str, Any]:
         raise ValueError(f"{member} fails its checksum")
     header = archive.read("header.json")
     fields = json.loads(header)
-    if fields["format"] != FORMAT:
+    if fields["format"] != format:
         raise ValueError(f"its format is {fields['format']!r}")
     if fields["version"] > VERSION:
         raise _NewerVersionError(

@@ -11,10 +11,13 @@ import numpy as np
 from variance.checks import Array, listed
 from variance.models import named_outputs
 from variance.results.estimate import Estimate, unwrapped
+from variance.results.intervals import Shape
 from variance.results.limits import Range, range_of
+from variance.results.tails import Tails
 
 _STEP = 0.02  # in standard errors: small enough to be linear, large enough to beat rounding
 _CANCELLED = 1e-16
+_UNMET_EVENTS = 1.85  # two such errors make the 3.7 events that a count of none allows
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,11 @@ class Layout:
 
 @dataclass(frozen=True)
 class Summary:
-    """The means, and roots of their covariance under this method and under crude Monte Carlo."""
+    """The means, and roots of their covariance under this method and under crude Monte Carlo.
+
+    The variance reduction is stated against `yardstick`, another such root, if there is one.
+    Intervals are plain Student's if `student`, or if nothing is known of the `tails`.
+    """
 
     layout: Layout
     mean: Array
@@ -52,13 +59,18 @@ class Summary:
     root: Array
     crude_root: Array
     limits: Mapping[str, Range] = field(default_factory=dict)
+    tails: Tails | None = None
+    student: bool = False
+    yardstick: Array | None = None
 
     def estimate(self, name: str, level: float) -> Estimate:
         """The estimate of one output."""
-        fields = (self.mean, self._errors, self._reductions, self.freedom)
+        fields = (self.mean, self.errors, self._reductions, self.freedom)
         mean, error, reduction, freedom = (self.layout.pick(field, name) for field in fields)
+        shape = Shape(*(self.layout.pick(field, name) for field in vars(self.shape).values()))
         limits = range_of(name, self.limits)
-        return Estimate(unwrapped(np.clip(mean, *limits)), error, reduction, freedom, level, limits)
+        mean = np.clip(np.where(shape.trials > 0, np.clip(mean, 0, 1), mean), *limits)
+        return Estimate(unwrapped(mean), error, reduction, freedom, level, limits, shape)
 
     def against_better(self, rival: "Summary") -> "Summary":
         """This summary, with `rival`'s crude errors wherever those are the smaller."""
@@ -72,55 +84,73 @@ class Summary:
         return replace(self, crude_root=crude)
 
     @cached_property
-    def _errors(self) -> Array:
+    def seen_errors(self) -> Array:
+        """The standard errors that the runs show."""
         return np.linalg.norm(self.root, axis=0)
 
     @cached_property
+    def crude_errors(self) -> Array:
+        """The standard errors of crude Monte Carlo with as many runs."""
+        return np.linalg.norm(self.crude_root, axis=0)
+
+    @cached_property
+    def errors(self) -> Array:
+        """The standard errors to report, which claim no more than so many runs can show."""
+        if self.tails is None or self.student:
+            return self.seen_errors
+        return np.maximum(self.seen_errors, self.tails.least_errors(self.crude_errors))
+
+    @cached_property
+    def shape(self) -> Shape:
+        """The shape of every interval."""
+        if self.tails is None or self.student:
+            return Shape(*np.zeros((4, self.layout.width)))
+        return self.tails.shape(self.seen_errors, self.crude_errors, self.freedom)
+
+    @cached_property
     def _reductions(self) -> Array:
-        crude = np.linalg.norm(self.crude_root, axis=0)
+        rival = self.crude_root if self.yardstick is None else self.yardstick
+        crude = np.linalg.norm(rival, axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(crude == self._errors, 1.0, (crude / self._errors) ** 2)
+            return np.where(crude == self.errors, 1.0, (crude / self.errors) ** 2)
 
     def derive(self, function: Callable[[Mapping[str, Any]], Any]) -> "Summary":
         """The summary of a smooth function of the means, linearised along each row of the roots."""
-        means = _Means(self.layout, self.mean)
-        with np.errstate(all="ignore"):
-            centre = named_outputs(function(means))
-        layout = Layout({name: np.shape(value) for name, value in centre.items()})
-
-        def flat(outputs: Mapping[str, Any]) -> Array:
-            return np.concatenate([np.zeros(0), *(np.ravel(outputs[n]) for n in layout.shapes)])
-
-        def at(point: Array) -> Array:
-            return flat(named_outputs(function(_Means(self.layout, point))))
-
-        def along(root: Array) -> Array:
-            with np.errstate(all="ignore"):
-                rises = [at(self.mean + move) - at(self.mean - move) for move in _STEP * root]
-            return np.reshape(rises, (len(root), layout.width)) / (2 * _STEP)
-
-        root = along(self.root)
-        crude = root if self.crude_root is self.root else along(self.crude_root)
+        linear = _Linearised(function, self.layout, self.mean)
+        root = linear.along(self.root)
+        crude = root if self.crude_root is self.root else linear.along(self.crude_root)
         # Each result has the degrees of freedom of its inputs, in proportion to their effect on it.
-        effects, scarcity = np.zeros((2, layout.width))
-        for name in sorted(means.read):
-            move = np.zeros((1, self.layout.width))
-            move[0, self.layout.columns[name]] = self._errors[self.layout.columns[name]]
-            effect = np.nan_to_num(along(move)[0]) ** 2
+        effects, scarcity = np.zeros((2, linear.layout.width))
+        for name, move in linear.moves(self.errors):
             own = self.layout.pick(self.freedom, name)
             least = np.min(own, initial=np.inf)
-            spread = {
-                n: own if s == np.shape(own) else np.full(s, least)
-                for n, s in layout.shapes.items()
-            }
-            effects, scarcity = effects + effect, scarcity + effect / flat(spread)
+            shapes = linear.layout.shapes.items()
+            spread = {n: own if s == np.shape(own) else np.full(s, least) for n, s in shapes}
+            effects, scarcity = effects + move**2, scarcity + move**2 / linear.flat(spread)
         most = self.freedom.max(initial=1)
-        freedom = np.divide(effects, scarcity, out=np.full(layout.width, most), where=scarcity > 0)
+        freedom = np.divide(effects, scarcity, out=np.full_like(effects, most), where=scarcity > 0)
         # Where the inputs' errors cancel, only rounding is left.
         root, crude = (
             np.where((r**2).sum(axis=0) < _CANCELLED * effects, 0, r) for r in (root, crude)
         )
-        return Summary(layout, flat(centre), freedom, root, crude)
+        tails = self.tails
+        if tails is not None:
+            unmet = self._unmet(linear, tails, flat=np.count_nonzero(root, axis=0) == 0)
+            tails = tails.derived(root, crude, effects > 0, unmet)
+        yardstick = None if self.yardstick is None else linear.along(self.yardstick)
+        return Summary(
+            linear.layout, linear.value, freedom, root, crude, {}, tails, self.student, yardstick
+        )
+
+    def _unmet(self, linear: "_Linearised", tails: Tails, flat: Array) -> Array:
+        """How far down and up an event that no run has met could move results that are `flat`."""
+        unmet = np.zeros((2, len(flat)))
+        never = tails.event & (self.crude_errors == 0)
+        steps = never * (1 - 2 * self.mean) * _UNMET_EVENTS / tails.counted
+        for step in (steps - tails.unmet[0], tails.unmet[1]) if flat.any() else ():
+            for _, move in linear.moves(step):
+                unmet = np.maximum(unmet, [-move, move])
+        return unmet * flat
 
     def after(self, first: "Summary") -> "Summary":
         """This summary with the outputs of `first` before its own, replacing any of one name."""
@@ -133,7 +163,48 @@ class Summary:
         )
         crude = root if all(s.crude_root is s.root for s in (self, first)) else crude
         limits = {name: ends for name, ends in self.limits.items() if name in kept}
-        return Summary(Layout({**first.layout.shapes, **kept}), mean, freedom, root, crude, limits)
+        tails = self.tails and first.tails and self.tails.after(first.tails, columns)
+        yardstick = None
+        if self.yardstick is not None and first.yardstick is not None:
+            yardstick = np.hstack([first.yardstick, self.yardstick[:, columns]])
+        layout = Layout({**first.layout.shapes, **kept})
+        return Summary(layout, mean, freedom, root, crude, limits, tails, self.student, yardstick)
+
+
+class _Linearised:
+    """A function of the means: its `value`, and how that changes as they move."""
+
+    def __init__(
+        self, function: Callable[[Mapping[str, Any]], Any], inputs: Layout, mean: Array
+    ) -> None:
+        self._function, self._inputs, self._mean = function, inputs, mean
+        means = _Means(inputs, mean)
+        with np.errstate(all="ignore"):
+            centre = named_outputs(function(means))
+        self._read = sorted(means.read)
+        self.layout = Layout({name: np.shape(value) for name, value in centre.items()})
+        self.value = self.flat(centre)
+
+    def flat(self, outputs: Mapping[str, Any]) -> Array:
+        """The function's outputs, laid end to end."""
+        return np.concatenate([np.zeros(0), *(np.ravel(outputs[n]) for n in self.layout.shapes)])
+
+    def along(self, rows: Array) -> Array:
+        """The change for a move of the means by each row, from central differences."""
+        with np.errstate(all="ignore"):
+            rises = [self._at(move) - self._at(-move) for move in _STEP * rows]
+        return np.reshape(rises, (len(rows), self.layout.width)) / (2 * _STEP)
+
+    def moves(self, steps: Array) -> Iterator[tuple[str, Array]]:
+        """Each output that the function reads, and the change when it alone takes its `steps`."""
+        for name in self._read:
+            if steps[columns := self._inputs.columns[name]].any():
+                move = np.zeros((1, len(steps)))
+                move[0, columns] = steps[columns]
+                yield name, np.nan_to_num(self.along(move)[0], posinf=0, neginf=0)
+
+    def _at(self, move: Array) -> Array:
+        return self.flat(named_outputs(self._function(_Means(self._inputs, self._mean + move))))
 
 
 class _Means(Mapping[str, Any]):

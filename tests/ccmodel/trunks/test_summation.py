@@ -63,7 +63,7 @@ def test_no_arrivals_at_all(ll1):
 
 
 def test_events_too_rare_to_sample_are_noted(ll1):
-    assert "rarer than" in ll1.replace(speed=1e10).summation(2000, seed=1).notes[0]
+    assert "rarer than" in ll1.replace(speed=1e10).summation(2000, seed=1).notes[-1]
 
 
 def test_the_papers_sampler_is_right_but_less_efficient(ll1):

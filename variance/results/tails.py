@@ -1,0 +1,74 @@
+"""What the runs show of each estimate's tails, from which its interval takes its shape."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from variance.checks import Array
+from variance.results.intervals import Shape, likely_skewness, unmet_run
+
+_BY_COLUMN = ("skewness", "crude_skewness", "guarded", "event", "unmet")
+
+
+@dataclass(frozen=True)
+class Tails:
+    """For each column of a `Summary` of so many `runs`, of which `counted` are not pilots.
+
+    `skewness` is the estimate's, and `crude_skewness` that of a crude mean. A `guarded` estimate
+    must allow for what no run has met. An `event` was 0 or 1 in every run. `unmet` has two rows,
+    the errors to allow below and above an estimate that depends on an event never seen.
+
+    `loadings` and `crude_loadings` give the most extreme runs as combinations of the rows of the
+    summary's two roots, so that a function of the means can find its own skewness.
+    """
+
+    runs: int
+    counted: int
+    skewness: Array
+    crude_skewness: Array
+    guarded: Array
+    event: Array
+    unmet: Array
+    loadings: Array
+    crude_loadings: Array
+
+    def least_errors(self, crude_errors: Array) -> Array:
+        """The smallest standard errors to claim: s / 2n, where s is the crude deviation."""
+        return self.guarded * crude_errors / (2 * self.runs**0.5)
+
+    def shape(self, errors: Array, crude_errors: Array, freedom: Array) -> Shape:
+        """The shape of every column's interval, given the errors that the runs show."""
+        least = self.least_errors(crude_errors)
+        inherited = self.crude_skewness * self.guarded * ~self.event
+        of_a_run = inherited * self.runs**0.5
+        below, above = 2 * least * unmet_run(np.array([-of_a_run, of_a_run])) + self.unmet
+        with np.errstate(all="ignore"):
+            worth = self.runs * (crude_errors / np.maximum(errors, least)) ** 2
+        trials = np.where(np.isfinite(worth) & (worth > 0), worth, self.counted) * self.event
+        return Shape(likely_skewness(self.skewness, inherited, freedom), below, above, trials)
+
+    def derived(self, root: Array, crude_root: Array, uncertain: Array, unmet: Array) -> "Tails":
+        """The tails of functions of the means, which have these roots."""
+        return replace(
+            self,
+            skewness=_skewness(self.loadings, root),
+            crude_skewness=_skewness(self.crude_loadings, crude_root),
+            guarded=uncertain & self.guarded.any(),
+            event=np.zeros(len(uncertain), bool),
+            unmet=unmet,
+        )
+
+    def after(self, first: "Tails", columns: Array) -> "Tails":
+        """The columns of `first`, and then these `columns` of our own."""
+        joined: dict[str, Any] = {
+            name: np.hstack([getattr(first, name), getattr(self, name)[..., columns]])
+            for name in _BY_COLUMN
+        }
+        return replace(self, **joined)
+
+
+def _skewness(loadings: Array, root: Array) -> Array:
+    with np.errstate(all="ignore"):
+        runs = loadings @ np.nan_to_num(root / np.linalg.norm(root, axis=0), posinf=0, neginf=0)
+    return np.einsum("ij,ij,ij->j", runs, runs, runs)
