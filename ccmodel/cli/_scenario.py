@@ -59,7 +59,12 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         "--column",
         action="append",
         metavar="ROLE=NAME",
-        help="the column to use, as in calls=recibidos; may be repeated",
+        help="the column to use, as in calls=Volume or calls=Answered+Lost; may be repeated",
+    )
+    add(
+        "--missing",
+        choices=("skip", "zero"),
+        help="a blank count, or an interval with no row, is unknown (default) or had no calls",
     )
     add("--sheet", metavar="NAME", help="a workbook's sheet")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if 1,234 is ambiguous")
@@ -76,7 +81,7 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
         if not equals:
             raise InputError(f"--column {pair}: write ROLE=NAME, as in calls=recibidos")
         columns[role] = name
-    names = ("sheet", "decimal", "date_order", "time_unit", "encoding")
+    names = ("sheet", "decimal", "date_order", "time_unit", "encoding", "missing")
     return {"columns": columns} | {name: getattr(args, name) for name in names}
 
 

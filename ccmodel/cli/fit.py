@@ -1,13 +1,16 @@
 """`ccmodel fit`: a scenario from interval counts or a log of calls."""
 
 import argparse
+import re
+import shlex
 
 from ccmodel.cli import _scenario
 from ccmodel.errors import InputError
 
 _PASSED_ON = (
-    *("period", "weekdays", "dates", "skip_dates", "hours", "types", "by_type", "missing"),
-    *("service_by_period", "answered", "abandoned", "instant_hangups", *_scenario.CHANGES),
+    *("period", "weekdays", "dates", "skip_dates", "hours", "types", "by_type"),
+    *("service_by_period", "answered", "abandoned", "instant_hangups", "week", "wander"),
+    *("service", "patience", "wrap_up", "busyness", "threshold", "service_level", "start"),
 )
 
 
@@ -29,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the scenario").add_argument
     add("--period", metavar="TIME", help="default: the history's own if 15min or more, or 30min")
+    add("--week", action="store_true", help="a profile for each weekday, in one scenario")
     add("--by-type", action="store_true", help="keep the call types apart")
     add(
         "--service",
@@ -44,15 +48,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "lognormal or weibull",
     )
     add("--busyness", metavar="SHAPE", help="a gamma shape, 10%% or none (default: fitted)")
+    add(
+        "--wander",
+        choices=("gamma", "days", "none"),
+        help="rates vary within a day by gamma factors, as on the history's own days, or not at "
+        "all (default: gamma if the history calls for it)",
+    )
+    add(
+        "--wrap-up",
+        metavar="TIME",
+        help="after-call work apart from the handle time: a mean such as 40s, or a family to fit "
+        "to its column (default: that column is part of the handle time)",
+    )
+    add(
+        "--start",
+        choices=("empty", "steady"),
+        help="default: steady if the history covers 24 hours or one interval",
+    )
     _scenario.add_level_options(add)
 
     add = parser.add_argument_group("what the rows mean").add_argument
-    add(
-        "--missing",
-        choices=("skip", "zero"),
-        default="skip",
-        help="an interval with no row is unknown (default), or had no calls",
-    )
     add("--answered", metavar="WORDS", help="outcomes that mean answered, with commas between")
     add("--abandoned", metavar="WORDS", help="outcomes that mean hung up while waiting")
     add(
@@ -65,7 +80,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    import shlex
     import warnings
 
     from ccmodel.cli._output import show, show_json
@@ -76,7 +90,10 @@ def run(args: argparse.Namespace) -> None:
     with warnings.catch_warnings():
         # They are issued after the report, where they will be seen.
         warnings.simplefilter("ignore", FitWarning)
-        found = fit(args.history, **options, **_scenario.reading_options(args))
+        try:
+            found = fit(args.history, **options, **_scenario.reading_options(args))
+        except InputError as error:
+            raise InputError(_with_command(str(error), args)) from None
     if args.output:
         found.save(args.output, overwrite=args.force)
     if args.csv:
@@ -88,7 +105,7 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         show_json(found.to_dict())
     else:
-        for number, line in enumerate(found._report()):
+        for number, line in enumerate(found.report().split("\n")):
             show(line, bold=not number)
         show()
         if args.output:
@@ -99,6 +116,21 @@ def run(args: argparse.Namespace) -> None:
             show("No scenario was written; add -o centre.toml to keep it.")
     for message in found.warnings:
         warnings.warn(message, FitWarning, stacklevel=1)
+
+
+def _with_command(message: str, args: argparse.Namespace) -> str:
+    """A refusal that ends with "as in" and some options, followed by the whole command to try."""
+    if not (advice := re.search(r", as in (--.*)$", message)):
+        return message
+    words = ["ccmodel", "fit", args.history]
+    for name, value in vars(args).items():
+        flag = f"--{name.replace('_', '-')}"
+        if value is True:
+            words.append(flag)
+        elif value and name not in ("history", "run"):
+            values = value if isinstance(value, list) else [value] * (flag not in advice[1])
+            words += [word for item in values for word in (flag, item)]
+    return f"{message}\nTry: {shlex.join(words)} {advice[1]}"
 
 
 def _check_outputs(args: argparse.Namespace) -> None:

@@ -24,6 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--costs", type=costs, metavar="C1,C2,…", help="one for each shift, in place of the file's"
     )
+    parser.add_argument(
+        "--shift-column",
+        action="append",
+        metavar="ROLE=NAME",
+        help="a column of the table of shifts, as in start=In; may be repeated",
+    )
     _planning.add_plan_arguments(parser)
 
 
@@ -35,7 +41,8 @@ def run(args: argparse.Namespace) -> None:
     path = example if not os.path.exists(args.shifts) and os.path.isfile(example) else args.shifts
 
     def planner(centre: Any, **options: Any) -> Any:
-        shifts = read_shifts(path, centre, decimal=args.decimal, encoding=args.encoding)
+        columns = dict(pair.partition("=")[::2] for pair in args.shift_column or ())
+        shifts = read_shifts(path, centre, columns, decimal=args.decimal, encoding=args.encoding)
         return schedule(centre, shifts, costs=args.costs, **options)
 
     _planning.run_planner(args, planner)

@@ -28,14 +28,15 @@ _NAMED_TIMES = {"noon": 12, "midday": 12, "12 noon": 12, "midnight": 0, "12 midn
 _TIME = re.compile(
     r"(\d{1,2})(?: ?[:.h] ?(\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m?\.?|h|hrs|uhr)?"
 )
-_RANGE = re.compile(r" ?(?:[-–—]|\bto\b) ?")
+RANGE = re.compile(r" ?(?:[-–—]|\bto\b| (?:a|à|às|até|bis) (?=\d)) ?")
 _STOPWATCH = re.compile(r"(-?)(?:(\d*):)?(\d*):([0-5]\d(?:[.,]\d+)?)")
 _AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-z]+)\.? ?")
 _EXCEL_EPOCH = datetime.datetime(1899, 12, 31)
 UNITS = {
     **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 0.001),
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
-    **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], 60.0),
+    **dict.fromkeys(["seg", "segundos", "secondes", "sek", "sekunden", "billsec"], 1.0),
+    **dict.fromkeys(["m", "min", "mins", "minute", "minutes", "minutos", "minuten"], 60.0),
     **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
 }
 
@@ -95,12 +96,14 @@ def time_range(cell: Cell) -> tuple[float, float | None]:
     """The start and end of a range such as 08:00-08:30 or 1-2pm. One time has no end."""
     if not isinstance(cell, str):
         return _stored_time(cell), None
-    first, *rest = _RANGE.split(text(cell).lower())
+    first, *rest = RANGE.split(text(cell).lower())
     start, end = _clock(first), _clock(rest[0]) if rest else None
     if start is None or len(rest) > 1 or (rest and end is None):
         raise InputError(f"{shown(cell)} is not a time of day, such as 08:30")
-    if end is not None and "p" in rest[0] and first[-1].isdigit() and start + DAY / 2 < end:
-        start += DAY / 2
+    halved = end is not None and re.search("[ap]", rest[0]) and first[-1].isdigit()
+    if end is not None and halved and 3600 <= start < 13 * 3600:
+        # Only the end says am or pm, so the start is the latest that comes before it.
+        start = (end - ((end - start) % (DAY / 2) or DAY / 2)) % DAY
     return start, end
 
 
@@ -163,8 +166,10 @@ def duration(cell: Cell, unit: float = 1.0, decimal: str = ".") -> float:
 
 
 def unit_in(heading: str) -> float | None:
-    """The seconds in the unit that a heading ends with, as in "AHT (min)" or "wait_ms"."""
+    """The seconds in the unit that a heading names, as in "AHT (min)" or "Seconds waited"."""
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
     if words[-2:] in (["hh", "mm"], ["h", "mm"]):
         return 3600.0
-    return UNITS.get(words[-1]) if words else None
+    # Before the end, "min" may be a minimum and "hour" a time of day.
+    spelt = [word for word in words if word.endswith(("seconds", "minutes")) or word == "secs"]
+    return next((UNITS[word] for word in (*words[-1:], *spelt) if word in UNITS), None)

@@ -22,6 +22,13 @@ class Column:
     values: Sequence[Cell]
     codes: Array
 
+    @classmethod
+    def of(cls, name: str, rows: Sequence[Cell]) -> "Column":
+        """The column with those cells."""
+        book: dict[Cell, int] = {}
+        codes = np.array([book.setdefault(cell, len(book)) for cell in rows])
+        return cls(name, list(book), codes)
+
     def __getitem__(self, row: int) -> Cell:
         return self.values[self.codes[row]]
 

@@ -17,13 +17,24 @@ from variance.checks import Array
 
 ORDERS = ("ymd", "dmy", "mdy")
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+_OTHER_WEEKDAYS = (
+    "lunes martes miercoles jueves viernes sabado domingo",
+    "lundi mardi mercredi jeudi vendredi samedi dimanche",
+    "montag dienstag mittwoch donnerstag freitag samstag sonntag",
+    "segunda terca quarta quinta sexta sabado domingo",
+)
+# How each month's name starts, in English, Spanish, French, German and Portuguese.
+_MONTHS = (
+    *("jan|ene", "feb|f[eé]v", "m[aä]r|mrz", "a[pbv]r", "ma[yi]", "jun|juin", "jul|juil"),
+    *("aug|ago|ao[uû]", "se[pt]", "o[ck]t|out", "nov", "d[eé][cz]|dic"),
+)
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zçû]*\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th)?"
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
     rf"(\d{{1,4}}(?:[-/]\d\d?[-/]|\. ?\d\d?\. ?)\d{{1,4}}|\d{{8}}|\d{{6}}"
-    rf"|(?:{_DAY}\.?[- /]?{_MONTH}|{_MONTH}[- /]{_DAY}),?[- /]?(?:\d{{4}}|\d\d))"
+    rf"|\d{{4}}[- /]{_MONTH}[- /]\d\d?"
+    rf"|(?:{_DAY}\.?(?: de)?[- /]?{_MONTH}(?: de)?|{_MONTH}[- /]{_DAY}),?[- /]?(?:\d{{4}}|\d\d))"
     r"(?:(?:t|,? (?:at |- )?)(.+))?"
 )
 _PLAIN_TIME = re.compile(r"([01]\d|2[0-3]):([0-5]\d):([0-5]\d(?:\.\d+)?)")
@@ -79,6 +90,35 @@ def is_date(cell: Cell) -> bool:
     return date is not None
 
 
+def has_time(cell: Cell, *, but_midnight: bool = False) -> bool:
+    """Whether a time of day follows a cell's date."""
+    time = _parts(cell)[1]
+    seconds = _clock(time)[0] if isinstance(time, str) else time
+    return seconds > 0 if but_midnight else seconds >= 0
+
+
+def certain_day(cell: Cell, order: str | None) -> int | None:
+    """The day of one date, as an ordinal, unless it could be read in two ways."""
+    date = _parts(cell)[0]
+    if not isinstance(date, str):
+        return date
+    days = {_ordinal(date, each) for each in ORDERS if order in (None, each)} - {None}
+    return days.pop() if len(days) == 1 else None
+
+
+def weekday_named(name: str) -> int | None:
+    """The day of the week with that name or its first letters, with Monday as 0."""
+    word = cells.key(name).removesuffix("feira")
+    named = {
+        day
+        for week in (" ".join(WEEKDAYS).lower(), *_OTHER_WEEKDAYS)
+        for day, whole in enumerate(week.split())
+        if len(word) > 1 and whole.startswith(word)
+    }
+    # "Di" and "Do" are German, whose usual abbreviations have two letters.
+    return min(named, default=None)
+
+
 def day_text(ordinal: float) -> str:
     """A day as in 2024-03-31."""
     return datetime.date.fromordinal(int(ordinal)).isoformat()
@@ -95,7 +135,7 @@ def _parts(cell: Cell) -> tuple[str | int | None, str | float]:
         timed = isinstance(cell, datetime.datetime)
         ordinal = cell.toordinal() if cell.year > 1904 else None
         return ordinal, cells.time_of_day(cell) if timed else np.nan
-    word = cell.lower() if isinstance(cell, str) else cells.text(cell)
+    word = cell.lower().strip("'") if isinstance(cell, str) else cells.text(cell)
     if match := _STAMP.fullmatch(word) or _STAMP.fullmatch(" ".join(word.split())):
         return match[1], match[2] or np.nan
     if re.fullmatch(r"\d{1,3}([ ,.'’]\d{3})+|\d{6,8}[.,]00?", word := " ".join(word.split())):
@@ -129,8 +169,8 @@ def _clock(word: str) -> tuple[float, str]:
 
 def _ordinal(date: str, order: str) -> int | None:
     numbers = re.findall(r"\d+", date)
-    if name := re.search("|".join(_MONTHS), date):
-        numbers, order = [str(_MONTHS.index(name[0]) + 1), *numbers], "mdy"
+    if name := re.search(rf"(?<![a-z])(?:{'|'.join(f'({month})' for month in _MONTHS)})", date):
+        numbers, order = [str(name.lastindex), *numbers], "myd" if len(numbers[0]) == 4 else "mdy"
     elif len(numbers) == 1:
         cuts = (2, 4) if len(date) == 6 or date[:2] not in ("19", "20") or date[4] > "1" else (4, 6)
         numbers = [date[: cuts[0]], date[cuts[0] : cuts[1]], date[cuts[1] :]]

@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import count, islice
 from operator import eq
@@ -20,6 +20,7 @@ from ccmodel.text_files import Path
 from variance.checks import Array
 
 _UNITS = ("", "n", "count", "number", "calls", "agents", "fte", "unit", "units", "mmss", "hhmmss")
+_MOMENT = re.compile(r"\d\d?:\d\d|\d{1,4}([-/.])\d\d?\1\d{2,4}\b|\d{4}-[A-Z]\w\w-\d|1\d{9}$")
 _CHUNK_CELLS = 20_000
 _TOTAL = re.compile(
     r"((grand|sub|day|daily|week|weekly)[ -]?)?"
@@ -39,10 +40,22 @@ def spellings(heading: Cell) -> tuple[str, str, str]:
     return cells.key(name), cells.key(bare), cells.key(unitless if cells.unit_in(bare) else bare)
 
 
-def recognised(row: Sequence[Cell], known: set[str]) -> int:
-    """How many of the `known` names a row has."""
-    names = (cell for cell in row[:200] if isinstance(cell, str) and not cell[:1].isdigit())
-    return len({key for name in names for key in known.intersection(spellings(name))})
+def recognised(row: Sequence[Cell], known: Callable[[str], bool]) -> int:
+    """How many `known` headings a row has."""
+    names = {cell for cell in row[:200] if isinstance(cell, str) and not cell[:1].isdigit()}
+    return sum(map(known, names))
+
+
+def is_data(sample: list[Row], at: int) -> bool:
+    """Whether a row has a date or a time where its neighbour has one too, as no header does."""
+    row, neighbour = sample[at][1], sample[at + 1 if at + 1 < len(sample) else at - 1][1]
+    return any(_is_moment(a) and _is_moment(b) for a, b in zip(row[:50], neighbour, strict=False))
+
+
+def _is_moment(cell: Cell) -> bool:
+    return (
+        bool(_MOMENT.match(cell.strip())) if isinstance(cell, str) else not isinstance(cell, float)
+    )
 
 
 def _is_figure(cell: Cell) -> bool:
@@ -51,7 +64,7 @@ def _is_figure(cell: Cell) -> bool:
     )
 
 
-def header_row(sample: list[Row], known: set[str]) -> int:
+def header_row(sample: list[Row], known: Callable[[str], bool]) -> int:
     """The first row with the most known names, or else the first that is as wide as the body."""
     widths = [sum(cells.text(cell) != "" for cell in row) for _, row in sample]
     usual = sorted(widths)[len(widths) // 2]
@@ -59,7 +72,7 @@ def header_row(sample: list[Row], known: set[str]) -> int:
     def merit(at: int) -> tuple[bool, int, bool, bool]:
         row = sample[at][1]
         wide = widths[at] >= max(usual - 1, min(usual, 2))
-        names = recognised(row, known)
+        names = 0 if is_data(sample, at) else recognised(row, known)
         # A title such as "Queue,Sales" can have a known name too, but no figures just below.
         below = [any(map(_is_figure, later[:20])) for _, later in sample[at : at + 3]]
         heads = names > 0 and not below[0] and all(below[1:])
@@ -111,7 +124,9 @@ def extras(columns: Sequence[Column]) -> dict[str, Array]:
     kinds: dict[str, Any] = {
         "blank": sum(column.map(_has_content, bool) for column in columns) == 0,
         "totals": sum(column.map(_is_total, bool) for column in [*named[:3], columns[0]]) > 0,
-        "repeated header": np.all([c.map(partial(eq, c.name), bool) for c in named[:2]], axis=0),
+        "repeated header": np.all(
+            [c.map(partial(eq, c.name or None), bool) for c in named[:2]], axis=0
+        ),
         "note": columns[0].map(lambda cell: str(cell)[:2] in ("#", "# "), bool),
     }
     for row in reversed(range(len(columns[0].codes))):

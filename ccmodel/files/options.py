@@ -18,10 +18,18 @@ NO_HANDLE_TIMES = (
 )
 LABELS = {
     "service": "Handle time",
+    "wrap_up": "Wrap-up",
     "patience": "Patience",
     "busyness": "Busyness",
+    "wander": "Wander",
     "threshold": "Threshold",
+    "start": "Start",
 }
+WRAP_INCLUDED = (
+    "After-call work, {:.0f}s a call, is part of the handle time; --wrap-up exponential keeps it "
+    "apart."
+)
+SPLIT = "Each {} is split into shorter periods, among which its calls are spread evenly."
 SHAPED = ("gamma", "lognormal", "weibull")
 _KEYS = ("dist", "mean", "shape", "cv", "values", "balk")
 
@@ -102,15 +110,26 @@ def busyness_of(option: Any) -> Any:
     return {"dist": "gamma", **option} if isinstance(option, Mapping) else option
 
 
+def start_of(centre: CallCentre, option: str | None) -> tuple[str, str]:
+    """How a centre made from a table starts, and why."""
+    if option is not None:
+        return option, "as given"
+    if centre.periods_a_day * centre.period >= units.DAY:
+        return "steady", "as it runs round the clock; --start sets it"
+    if centre.periods == 1:
+        return "steady", "as one interval stands for a steady load; --start sets it"
+    return "empty", "assumed; --start sets it"
+
+
 def apply(centre: CallCentre, **options: Any) -> CallCentre:
-    """`centre` with the service, patience, busyness, threshold or service_level given."""
+    """`centre` with the times, busyness, threshold, service_level or start given."""
     changes: dict[str, Any] = {}
     types = centre.types or ()
     for key, option in options.items():
         if option is None:
             continue
         with units.field(key):
-            if key in ("service", "patience"):
+            if key in ("service", "patience", "wrap_up"):
                 if key == "service" and is_none(option):
                     raise InputError("calls must take some time; give it as in 200s")
                 shared = getattr(centre, key)
@@ -125,6 +144,8 @@ def apply(centre: CallCentre, **options: Any) -> CallCentre:
             elif key == "threshold":
                 changes[key] = duration(option, zero=True)
                 types = [replace(kind, threshold=None) for kind in types]
+            elif key == "start" and option == "empty":
+                changes |= {"start": option, "warm_up": None}
             else:
                 changes[key] = busyness_of(option) if key == "busyness" else option
     return centre.replace(**changes, types=types or None) if changes or types else centre
@@ -144,14 +165,26 @@ def described(distribution: Distribution) -> str:
 
 
 def statement(centre: CallCentre, key: str) -> str:
-    """What a centre has for its service, patience, busyness or threshold, in a few words."""
+    """What a centre has for one of `LABELS`, in a few words."""
     if key == "threshold":
         return units.duration_text(centre.threshold)
+    if key == "start":
+        return centre.start
+    if key == "wander":
+        return _wander_text(centre.wander)
     if key == "busyness":
         if not (busyness := centre.busyness):
-            return "none, so days differ only by chance"
+            return "none" if centre.wander else "none, so days differ only by chance"
         shape = f"{busyness.dist} with shape {busyness.shape:.4g}, so " if busyness.shape else ""
         return f"{shape}days vary by {busyness.cv:.1%} beyond chance"
     found = (getattr(kind, key) for kind in centre.call_types)
-    words = dict.fromkeys(described(d) if d else "unlimited, so nobody hangs up" for d in found)
+    absent = "unlimited" if key == "patience" else "none"
+    words = dict.fromkeys(described(d) if d else absent for d in found)
     return next(iter(words)) if len(words) == 1 else "set for each call type"
+
+
+def _wander_text(wander: Any) -> str:
+    words = f"each period's rate varies by about {wander.spread:.1%} more"
+    if wander.profiles:
+        return f"{words}, as on one of {len(wander.profiles):,} real days"
+    return f"{words}, by gamma factors with a correlation of {wander.correlation:g} with the next"

@@ -1,8 +1,7 @@
 """A planner's table or a phone system's export, with its columns known by what they hold."""
 
 import re
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,14 +9,16 @@ import numpy as np
 from ccmodel import units
 from ccmodel.centre.skills import MOST_PERIODS
 from ccmodel.errors import InputError
-from ccmodel.files import cells, dates
-from ccmodel.files.headings import HEADINGS, SYNONYMS
+from ccmodel.files import cells, reshaping
+from ccmodel.files.headings import INTERVALS, LOG, ROLES, SYNONYMS, is_heading
+from ccmodel.files.roles import Casting, Places, option
 from ccmodel.files.tables import MOST_ROWS, Table, read_table
+from ccmodel.files.vocabulary import ideas
 from ccmodel.text_files import Path
 from variance.checks import Array, listed
 
-TIME_UNITS = ("ms", "s", "min", "h")
-_SHORTEST_LIKELY = 20  # a usual handle time below this is more likely minutes than seconds
+_FORMS = ("mean", "total")
+_MUST_BE_SURE = ("start", "calls", "handle_time", "talk", "duration")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,20 +31,37 @@ class Reading:
     date_order: str | None = None
     time_unit: str | None = None
     encoding: str | None = None
+    missing: str | None = None
+
+    @property
+    def zeros(self) -> bool:
+        """Whether a blank count, or an interval without a row, means no calls."""
+        rule = units.choice(self.missing or "skip", ("skip", "zero"), "rule for missing intervals")
+        return rule == "zero"
 
 
 @dataclass
 class Records:
     """A table whose columns are asked for by role: "start", "calls" and so on.
 
-    A cell that cannot be read is an error in a plan, and NaN in a history.
+    It is taken for a table of intervals until `read_as_log`. `named` roles are the user's choice,
+    and `forms` says which of them the user called a "mean" or a "total". `used` are those that
+    were read, and `checked` those that only confirmed the reading. A cell that cannot be read is
+    an error in a plan, and NaN in a history.
     """
 
     table: Table
     reading: Reading
-    named: dict[str, int]
+    named: dict[str, Places]
+    forms: dict[str, str]
     is_plan: bool = False
-    used: dict[str, int] = field(default_factory=dict)
+    used: dict[str, Places] = field(default_factory=dict)
+    checked: set[str] = field(default_factory=set)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        shunned = "actual" if self.is_plan else "forecast"
+        self.casting = Casting(self.table, INTERVALS, self.named, shunned)
 
     @classmethod
     def open(cls, path: Path, reading: Reading, *, is_plan: bool = False) -> "Records":
@@ -53,200 +71,155 @@ class Records:
         given = {_role(role): str(name) for role, name in (reading.columns or {}).items()}
         table = read_table(
             path,
-            expect=[*given.values(), *(name for names in HEADINGS.values() for name in names)],
+            expect=[part for name in given.values() for part in (name, *name.split("+"))],
+            recognise=is_heading,
             sheet=reading.sheet,
             decimal=reading.decimal,
             encoding=reading.encoding,
             most_rows=MOST_PERIODS if is_plan else MOST_ROWS,
         )
-        if all(name[:1].isdigit() for name in table.header):
-            raise InputError(f"{path}: there is no header; add a first row such as start,calls")
-        named = {role: _named(table, name) for role, name in given.items()}
-        return cls(table, reading, named, is_plan)
+        table = reshaping.calls_from_events(table)
+        named = {role: named_columns(table, name) for (role, _), name in given.items()}
+        records = cls(table, reading, named, {role: form for role, form in given if form}, is_plan)
+        calls = records.find("calls")
+        may_be_grid = calls is None or ideas(table.header[calls]) <= {"total", "mean"}
+        if may_be_grid and "calls" not in named and (grid := reshaping.rows_from_grid(table)):
+            table, places = grid
+            return cls(table, reading, places | named, records.forms, is_plan)
+        return records
+
+    def read_as_log(self) -> None:
+        """Take each row for a call, which changes what headings such as "Answer" mean."""
+        self.casting = Casting(self.table, LOG, self.named, self.casting.shunned)
+
+    def places(self, role: str) -> Places:
+        """The columns for a role, if any."""
+        return self.casting.found.get(role, ())
 
     def find(self, role: str) -> int | None:
-        """The column for a role, if there is one with something in it."""
-        if role in self.named:
-            return self.named[role] if self.named[role] >= 0 else None
-        taken = {at for other, at in (self.used | self.named).items() if other != role}
-        for name in HEADINGS[role]:
-            at = self.table.find(name)
-            # Beside a count of calls, a "duration" may well be the interval's.
-            if (
-                at is not None
-                and at not in taken
-                and not (name == "duration" and self.has("calls"))
-            ):
-                return None if all(map(cells.is_blank, self.table.columns[at].values)) else at
-        return None
+        """The column for a role, or the first of them, if there is one with something in it."""
+        return next(iter(self.places(role)), None)
 
     def has(self, *roles: str) -> bool:
         """Whether there is a column for any of `roles`."""
-        return any(self.find(role) is not None for role in roles)
+        return any(map(self.places, roles))
+
+    def heading(self, role: str) -> str:
+        """The heading of a role's column, quoted for a message."""
+        return " + ".join(repr(self.table.header[at] or at + 1) for at in self.places(role))
 
     def use(self, role: str) -> int:
         """The column for a role, which must be there."""
-        at = self.find(role)
-        if at is None:
-            if (
-                role not in self.named
-                and (empty := self.table.find(*HEADINGS[role])) is not None
-                and not self.table.columns[empty].filled()
-            ):
-                raise InputError(f"{self.table.path}: column {self.table.header[empty]!r} is empty")
-            raise InputError(
-                f"{self.table.path}: no column of {role} was found among "
-                f"{listed(self.table.header)}; name it with --column {role}=NAME"
-            )
-        self.used[role] = at
-        return at
+        if not (places := self.places(role)):
+            raise self.lack(role)
+        if role not in self.used:
+            self._check_choice(role, places[0])
+        self.used[role] = places
+        return places[0]
+
+    def numbers(self, role: str, *, whole: bool = False, strict: bool | None = None) -> Array:
+        """A role's numbers."""
+        self.use(role)
+        strict = self.is_plan if strict is None else strict
+        return added(self.table.numbers(at, whole=whole, strict=strict) for at in self.used[role])
+
+    def shares(self, role: str) -> Array:
+        """A role's fractions, written as 0.3, as 30%, or as 30 in a column that passes 1."""
+        at = self.use(role)
+        values = self.table.percentages(at, strict=self.is_plan)
+        marked = any("%" in str(cell) for cell in self.table.columns[at].values)
+        return values / 100 if marked or np.nanmax(values, initial=0) > 1 else values
+
+    def blank(self, role: str) -> Array:
+        """The rows with nothing in a role's columns."""
+        columns = (self.table.columns[at] for at in self.places(role))
+        return np.all([column.map(cells.is_blank, bool) for column in columns], axis=0)
+
+    def option(self, role: str, *columns: int) -> str:
+        """The option that gives a role those columns, or by default its own."""
+        return option(self.table, role, *(columns or self.places(role.removeprefix("mean_"))))
+
+    def note(self, sentence: str) -> None:
+        """Keep an assumption for the report."""
+        self.table.notes.append(sentence)
+
+    def summary(self) -> str:
+        """Which column served for what."""
+        roles = sorted(self.used, key=self.used.__getitem__)
+        busy = {at for role in (*self.used, *self.checked) for at in self.places(role)}
+        idle = [name for at, name in enumerate(self.table.header) if name and at not in busy]
+        rest = f" Not used: {listed(idle)}." if idle else ""
+        return f"Columns: {', '.join(f'{role} = {self.heading(role)}' for role in roles)}.{rest}"
 
     def notes(self) -> list[str]:
-        """Which column served for what, and whatever else the reading assumed."""
-        header, used = self.table.header, sorted(self.used.items(), key=lambda item: item[1])
-        roles = ", ".join(f"{role} = {header[at] or at + 1!r}" for role, at in used)
-        idle = [name for at, name in enumerate(header) if name and at not in self.used.values()]
-        rest = f" Not used: {listed(idle)}." if idle else ""
-        return [f"Columns: {roles}.{rest}", *dict.fromkeys(self.table.notes)]
+        """The summary, and whatever else the reading assumed."""
+        return [self.summary(), *dict.fromkeys(self.table.notes)]
 
-    def moments(self, role: str) -> dates.Stamps:
-        """A column of times of day, which may each have a date."""
-        at = self.use(role)
-        sample = self.table.columns[at].values[:50]
-        short = all(re.fullmatch(r"\d{0,6}", cells.text(cell)) for cell in sample)
-        nowhere = np.full(len(self.table), np.nan)
-        if cells.unit_in(self.table.header[at]) == 1:
-            return dates.Stamps(nowhere, self.table.durations(at, strict=self.is_plan))
-        if short or not any(map(dates.is_date, sample)):
-            return dates.Stamps(nowhere, self.table.times(at, strict=self.is_plan))
-        stamps = dates.read_stamps(self.table, at, self.reading.date_order, apart=self.is_plan)
-        if np.isnan(stamps.times).all():
+    def _check_choice(self, role: str, at: int) -> None:
+        header, rivals = self.table.header, self.casting.rivals.get(role)
+        if rivals and role == "calls":
             raise InputError(
-                f"{self.table.where(0, at)}: has a date but no time of day; "
-                f"name the column of times with --column {role}=NAME"
+                f"{self.table.path}: {listed([header[c] for c in (at, *rivals)])} could each be "
+                f"the calls; name one, or add them up, as in {self.option(role, at, *rivals)}"
             )
-        # A workbook holds midnight as a bare date.
-        bare = self.table.columns[at].map(lambda cell: ":" not in str(cell), bool)
-        stamps.times[bare & np.isnan(stamps.times) & ~np.isnan(stamps.days)] = 0
-        return stamps
-
-    def starts(self) -> tuple[dates.Stamps, bool]:
-        """Each row's day and start, and whether the days are dates rather than mere labels."""
-        if not self.has("start") and "start" not in self.named:
-            self._find_start_by_contents()
-        stamps = self.moments("start")
-        if not np.isnan(stamps.days).all():
-            return stamps, True
-        if not self.has("date"):
-            return dates.Stamps(np.ones(len(self.table)), stamps.times), False
-        at = self.use("date")
-        column = self.table.columns[at]
-        dated = any(map(dates.is_date, column.values[:50]))
-        if dated:
-            days = dates.read_stamps(
-                self.table, at, self.reading.date_order, apart=self.is_plan
-            ).days
-        else:
-            days = self._labelled_days(at)
-        blank = column.map(cells.is_blank, bool)
-        if blank.mean() >= 0.5:
-            days = days[np.maximum.accumulate(np.where(blank, 0, np.arange(len(days))))]
-            self.table.notes.append("A row with no date has that of the row above.")
-        return dates.Stamps(days, stamps.times), dated
-
-    def _labelled_days(self, at: int) -> Array:
-        labels = [cells.key(cell) for cell in self.table.columns[at].filled()]
-        if all(label.isdecimal() and len(label) < 7 for label in labels):
-            return self.table.numbers(at, whole=True, strict=False)
-        order = {label: day for day, label in enumerate(dict.fromkeys(labels), 1)}
-        self.table.notes.append(
-            f"The column {self.table.header[at]!r} has no full dates, so only tells days apart."
-        )
-        return self.table.read(at, lambda cell: order[cells.key(cell)])
-
-    def _find_start_by_contents(self) -> None:
-        others = [self.find(role) for role in ("handle_time", "talk", "wait", "end")]
-        for at, column in enumerate(self.table.columns[:2]):
-            sample = [cells.text(cell) for cell in column.values[:20]]
-            timed = sum(bool(re.search(r"\d:\d\d", word)) for word in sample) > len(sample) / 2
-            if timed and at not in others and any("00:00:00" not in word for word in sample):
-                self.named["start"] = at
-                return
-        if (date := self.find("date")) is not None:
-            self.named["start"] = date
-
-    def calls_scale(self, interval: float) -> float:
-        """What turns the column of calls into counts, if its heading shows an hourly rate."""
-        name = self.table.header[self.use("calls")]
-        if interval == 3600 or not re.search(r"(per[ _]?|/ ?)(hour|hr|h)\b", name, re.I):
-            return 1
-        self.table.notes.append(f"{name!r} is read as an hourly rate.")
-        return interval / 3600
-
-    def durations(self, role: str) -> Array:
-        """A column of durations, in seconds."""
-        unit = units.choice(self.reading.time_unit or "s", TIME_UNITS, "time unit")
-        return self.table.durations(self.use(role), unit=cells.UNITS[unit], strict=self.is_plan)
-
-    def handle_times(self) -> Array | None:
-        """The handle time of each row: a column of its own, or talk plus hold plus wrap."""
-        if not self.has("handle_time", "talk"):
-            return None
-        whole = self.has("handle_time") and "talk" not in self.named
-        role = "handle_time" if whole else "talk"
-        times = self.durations(role)
-        scale = self._scale(self.use(role), times)
-        extras = [r for r in ("hold", "wrap") if r in self.named or (not whole and self.has(r))]
-        for extra in extras:
-            times = times + np.nan_to_num(self.durations(extra))
-        if extras:
-            self.table.notes.append(f"The handle time is {' + '.join([role, *extras])}.")
-        return scale * times
-
-    def _scale(self, at: int, times: Array) -> float:
-        """The factor that mends handle times which cannot be meant as they read."""
-        given, name = times[times > 0], self.table.header[at]
-        if not len(given):
-            return 1
-        usual = float(np.median(given))
-        bare = all(map(cells.decimal_marks, self.table.columns[at].filled()[:100]))
-        if not bare and usual >= 3600 and not np.any(given % 60):
-            self.table.notes.append(
-                f"{name!r} holds hours and minutes, as a spreadsheet takes 3:20 to be. "
-                "They are read as minutes and seconds."
+        if rivals and role not in ("type", "id", "date"):
+            self.warnings.append(
+                f"{header[at]!r} is taken for the {role}, though {header[rivals[0]]!r} fits as "
+                f"well; {self.option(role, rivals[0])} takes that"
             )
-            return 1 / 60
-        if usual > 3600 and self.has("calls"):
-            warnings.warn(
-                f"{self.table.path}: {name!r} gives calls of over an hour; "
-                "it must be the mean for one call, not the interval's total",
-                stacklevel=1,
+        elif role in self.casting.guessed and role in _MUST_BE_SURE:
+            self.warnings.append(
+                f"column {self.heading(role)} is taken for the {role}, which is a guess; "
+                f"{self.option(role, at)} confirms it"
             )
-        if not bare or self.reading.time_unit or cells.unit_in(name) or usual >= _SHORTEST_LIKELY:
-            return 1
-        if given.max() < 0.1:
-            self.table.notes.append(f"{name!r} is read as fractions of a day, as Excel keeps them.")
-            return units.DAY
-        raise InputError(
-            f"{self.table.where(int(np.argmax(times > 0)), at)}: {given[0]:g} may be minutes or "
-            "seconds; settle it with --time-unit min or --time-unit s"
+
+    def lack(self, role: str) -> InputError:
+        """The error for a role with no column, with an option that would give it one."""
+        table = self.table
+        for column in table.columns:
+            if role not in self.named and ROLES[role].rank(column.name) and not column.filled():
+                return InputError(f"{table.path}: column {column.name!r} is empty")
+        likely = self.casting.free("bare time" if role == "start" else ROLES[role].holds)
+        likely.sort(key=lambda at: bool(ideas(table.header[at]) - {"?", "call", "count", "total"}))
+        example = f", as in {self.option(role, likely[0])}" if likely else ""
+        if any(table.header):
+            cause = f"no column of {role} was found among {listed(table.header)}"
+            return InputError(f"{table.path}: {cause}; name it with --column {role}=NAME{example}")
+        return InputError(
+            f"{table.path}: there is no header, and nothing shows which column holds the {role}; "
+            f"give each by its position, with --column {role}=NUMBER{example}"
         )
 
 
-def _role(name: str) -> str:
+def added(columns: Iterable[Array]) -> Array:
+    """The sum of columns, in which a blank is 0 unless the whole row is blank."""
+    first, *others = columns
+    for other in others:
+        first = np.where(np.isnan(first), other, first + np.nan_to_num(other))
+    return first
+
+
+def _role(name: str) -> tuple[str, str]:
+    """A role, and whether it was called a mean or a total, as in "total_talk"."""
     role = re.sub(r"[ -]", "_", str(name).strip().lower())
+    form, _, rest = role.partition("_")
+    form, role = (form, rest) if form in _FORMS and rest else ("", role)
     with units.field("columns"):
-        return units.choice(SYNONYMS.get(role, role), HEADINGS, "role")
+        return units.choice(SYNONYMS.get(role, role), ROLES, "role"), form
 
 
-def _named(table: Table, name: str) -> int:
-    """The column with that name or number; -1, for none, if the name is empty."""
+def named_columns(table: Table, name: str) -> Places:
+    """The columns with that name or number, or with those between plus signs."""
     if not name.strip():
-        return -1
-    header: Sequence[str] = table.header
-    at = header.index(name) if header.count(name) == 1 else table.find(name)
-    if at is None and name.isdecimal() and 1 <= int(name) <= len(header):
-        return int(name) - 1
-    if at is None:
-        raise InputError(f"{table.path}: there is no column {name!r}, only {listed(header)}")
-    return at
+        return ()
+    header = table.header
+    if header.count(name) == 1:
+        return (header.index(name),)
+    if "+" not in name and (at := table.find(name)) is not None:
+        return (at,)
+    if name.strip().isdecimal() and 1 <= int(name) <= len(header):
+        return (int(name) - 1,)
+    if "+" in name:
+        return tuple(at for part in name.split("+") for at in named_columns(table, part.strip()))
+    choices = listed(header) if any(header) else f"the numbers 1 to {len(header)}"
+    raise InputError(f"{table.path}: there is no column {name!r}, only {choices}")

@@ -11,7 +11,7 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import chain, islice
 
 import numpy as np
@@ -26,6 +26,7 @@ from ccmodel.text_files import Path
 from variance.checks import Array
 
 MOST_COLUMNS = 25_000
+_SPARE_COLUMNS = 4
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Table:
     """A header and the rows below it, without titles, empty rows, totals and footnotes.
 
     `lines` has each row's line in the file, `skipped` counts the rows passed over by kind, and
-    `notes` are assumptions that a report should state. A column is named by its index. The
+    `notes` are assumptions that a report should state. `titles` are the cells above the header;
+    without a header, every name is "". A column is named by its index. The
     methods that read one give NaN for a blank cell, and name the line of a cell that they cannot
     read; or, if not `strict`, give NaN for that too.
     """
@@ -45,6 +47,7 @@ class Table:
     decimal: str | None = None
     skipped: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    titles: Sequence[Cell] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -96,6 +99,17 @@ class Table:
         """A column of numbers. If they should be `whole`, 1.234 is over a thousand."""
         read = partial(cells.number, decimal=self._decimal_mark(column, whole))
         return self.read(column, read, strict=strict)
+
+    def percentages(self, column: int, *, strict: bool = True) -> Array:
+        """A column of numbers, each of which may end with a percent sign."""
+        source = self.columns[column]
+        bare = [v.removesuffix("%").strip() if isinstance(v, str) else v for v in source.values]
+        columns = [
+            *self.columns[:column],
+            replace(source, values=bare),
+            *self.columns[column + 1 :],
+        ]
+        return replace(self, columns=columns).numbers(column, strict=strict)
 
     def times(self, column: int, *, strict: bool = True) -> Array:
         """A column of times of day, in seconds after midnight. A range gives its start."""
@@ -163,6 +177,7 @@ def read_table(
     path: Path,
     *,
     expect: Collection[str] = (),
+    recognise: Callable[[str], bool] = lambda heading: False,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -170,12 +185,17 @@ def read_table(
 ) -> Table:
     """The table in a CSV, TSV or workbook file. It has at least one row.
 
-    `expect` lists names that the header may hold, which help to tell it from title rows.
+    `expect` lists names that the header may hold, and `recognise` knows others; both help to
+    tell it from title rows.
     `decimal` is "point" or "comma", for a file that does not show which it uses.
     """
     marks = {"point": ".", "comma": ",", ".": ".", ",": ","}
     mark = None if decimal is None else marks[units.choice(decimal, marks, "decimal mark")]
-    known = {cells.key(name) for name in expect}
+    expected = {cells.key(name) for name in expect} - {""}
+
+    @cache
+    def known(heading: str) -> bool:
+        return not expected.isdisjoint(layout.spellings(heading)) or recognise(heading)
 
     def score(sample: list[Row]) -> int:
         return max((layout.recognised(row, known) for _, row in sample), default=0)
@@ -194,7 +214,15 @@ def read_table(
     if len(header) > MOST_COLUMNS:
         raise InputError(f"{path}: {len(header):,} columns are past the limit of {MOST_COLUMNS:,}")
     skipped = Counter({"title": at})
-    if sample[at + 1 :] and layout.is_units_row(below := sample[at + 1][1]):
+    titles = [cell for _, row in sample[:at] for cell in row if cell != ""]
+    if layout.is_data(sample, at):
+        at = next(row for row in range(at + 1) if layout.is_data(sample, row))
+        widths = {len(row) for _, row in sample[at:]}
+        # The events of a log differ in length, and the longest may come later.
+        header = [""] * (max(widths) + (_SPARE_COLUMNS if len(widths) > 2 else 0))
+        skipped["title"], titles, at = at, [], at - 1
+        notes.append("There is no header, so columns go by their position, from 1.")
+    elif sample[at + 1 :] and layout.is_units_row(below := sample[at + 1][1]):
         for index, unit in enumerate(map(cells.text, below[: len(header)])):
             header[index] += f" ({unit.strip('()[]')})" if cells.unit_in(unit) else ""
         skipped["units"], at = 1, at + 1
@@ -209,4 +237,4 @@ def read_table(
     table = table if keep.all() else table.take(keep)
     if not len(table):
         raise InputError(f"{path}: there are no rows below the header")
-    return replace(table, skipped=+skipped)
+    return replace(table, skipped=+skipped, titles=titles)

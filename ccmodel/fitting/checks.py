@@ -21,40 +21,43 @@ _FEW_CALLS = 30
 
 def dispersion(grid: Grid) -> tuple[Array, Array, Array]:
     """By period: Pearson's statistic given each day's total, its mean, and the fitted calls."""
-    fitted = np.outer(grid.factors, grid.by_period(grid.means))
-    fitted[np.isnan(grid.counts)] = 0
+    fitted = np.where(np.isnan(grid.counts), 0, grid.fitted)
     usable = fitted >= 2
     # A cell varies less about a fit that it has itself helped to make.
-    shares = [1 - fitted / fitted.sum(axis, keepdims=True).clip(1e-9) for axis in (0, 1)]
+    alike = np.array([fitted[grid.profile_of == k].sum(axis=0) for k in range(len(grid.profiles))])
+    totals = alike[grid.profile_of], fitted.sum(axis=1, keepdims=True)
+    shares = [1 - fitted / total.clip(1e-9) for total in totals]
     freedom = np.where(usable, shares[0] * shares[1], 0)
     squares = np.where(usable, (grid.counts - fitted) ** 2 / fitted.clip(1), 0)
     return squares.sum(axis=0), freedom.sum(axis=0), (freedom * fitted).sum(axis=0)
 
 
-def arrivals(history: History, grid: Grid, shape: float) -> Iterator[str]:
-    """Where one daily gamma factor and Poisson arrivals fall short."""
+def excess_variance(grid: Grid) -> str | None:
+    """A sentence, if periods vary more than Poisson calls with one daily factor would."""
+    statistic, freedom, calls = (part.sum() for part in dispersion(grid))
+    if not (statistic > 1.2 * freedom > 1 and stats.chi2.sf(statistic, freedom) < _SIGNIFICANT):
+        return None
+    return (
+        f"periods are more variable than one daily factor explains: {statistic / freedom:.1f} "
+        f"times the variance, or a further {math.sqrt((statistic - freedom) / calls):.0%} "
+        "either way in each period"
+    )
+
+
+def arrivals(history: History, grid: Grid, ordinary: Grid, odd: dict[int, str]) -> Iterator[str]:
+    """Where the days are too few, or are not alike. The `ordinary` ones are all but the `odd`."""
     yield from _gaps(grid)
     days = len(grid.days)
-    if days < _FEW_DAYS:
-        yield (
-            f"{days} days are too few to tell well how much days vary"
-            if days > 1
-            else "one day cannot show how much days vary, and its calls are a rough forecast"
-        )
-    statistic, freedom, calls = (part.sum() for part in dispersion(grid))
-    if statistic > 1.2 * freedom > 1 and stats.chi2.sf(statistic, freedom) < _SIGNIFICANT:
-        yield (
-            f"periods are more variable than one daily factor explains: {statistic / freedom:.1f} "
-            f"times the variance, or a further {math.sqrt((statistic - freedom) / calls):.0%} "
-            "either way in each period; real service will be somewhat worse than simulated"
-        )
+    if days <= len(grid.profiles):
+        each = "day" if days == 1 else "of each weekday"
+        yield f"one {each} cannot show how much days vary, and its calls are a rough forecast"
+    elif days - len(grid.profiles) + 1 < _FEW_DAYS:
+        yield f"{days} days are too few to tell well how much days vary"
+    if odd:
+        yield _unusual_days(history, grid, ordinary, odd)
     if history.dated and days >= _FEW_DAYS:
-        pattern = [*_weekdays(grid), *_trend(grid)]
-        yield from pattern
-        if pattern:
-            return
-    if days >= _FEW_DAYS:
-        yield from _unusual_days(history, grid, shape)
+        yield from _weekdays(ordinary)
+        yield from _trend(ordinary)
 
 
 def _gaps(grid: Grid) -> Iterator[str]:
@@ -63,10 +66,13 @@ def _gaps(grid: Grid) -> Iterator[str]:
             f"no day has a row for {some(grid.stretches(grid.seen == 0))}; "
             "the centre is taken to get no calls then"
         )
-    if np.any(rare := (grid.seen > 0) & (grid.seen <= len(grid.days) / 2)) and len(grid.days) > 2:
+    days = np.bincount(grid.profile_of)[:, None]
+    seldom = (grid.seen_by_profile > 0) & (grid.seen_by_profile <= days / 2) & (days > 2)
+    if np.any(rare := seldom.sum(axis=0) > 0):
         yield (
             f"half of the days or more have no row for {some(grid.stretches(rare))}; if the export "
-            "omits intervals without calls, use --missing zero, or else narrow --hours"
+            "omits intervals without calls, use --missing zero, or else narrow --hours, or "
+            "if weekdays have their own hours, use --week"
         )
 
 
@@ -78,7 +84,8 @@ def _weekdays(grid: Grid) -> Iterator[str]:
         yield (
             f"weekdays differ: {high}s are {groups[high].mean() - 1:+.0%} and {low}s "
             f"{groups[low].mean() - 1:+.0%} beside the mean, which is {share:.0%} of the variance "
-            f"between days; fit them apart, as with --weekdays {high[:3].lower()}"
+            f"between days; --week fits a profile for each, and "
+            f"--weekdays {high[:3].lower()} fits one"
         )
 
 
@@ -105,19 +112,23 @@ def _trend(grid: Grid) -> Iterator[str]:
         )
 
 
-def _unusual_days(history: History, grid: Grid, shape: float) -> Iterator[str]:
-    calls, expected = grid.totals
-    # Judged by the middle days, since an outlier widens the fitted shape enough to hide in.
-    robust = stats.median_abs_deviation(grid.factors, scale="normal")
-    chance = np.sqrt(1 / expected.clip(1e-9))
-    spread = np.maximum(chance, max(robust, 0.5 / math.sqrt(shape)))
-    # A cube root makes a gamma variable nearly normal.
-    scores = 3 * (np.cbrt(grid.factors) - np.cbrt(np.median(grid.factors))) / spread
-    limit = stats.t.isf(_SIGNIFICANT / len(calls), 0.37 * len(calls))
-    odd = np.flatnonzero(abs(scores) > limit)
-    if len(odd):
-        days = some(f"{history.day_name(grid.days[d])} ({grid.factors[d] - 1:+.0%})" for d in odd)
-        yield f"some days are unlike the rest: {days}; --skip-dates leaves out holidays and outages"
+def _unusual_days(history: History, grid: Grid, rest: Grid, odd: dict[int, str]) -> str:
+    def figures(grid: Grid) -> str:
+        shape, profiles = math.inf, len(grid.profiles)
+        if len(grid.days) > profiles:
+            shape = estimators.busyness_shape(*grid.totals, profiles)[0]
+        spread = f"vary by {shape**-0.5:.1%}" if shape < math.inf else "differ only by chance"
+        return f"{grid.means.sum():,.1f} calls a day and days {spread}"
+
+    names = {history.day_name(grid.days[day]): how for day, how in odd.items()}
+    remedy = (
+        f"--skip-dates {','.join(names)} leaves" if history.dated else "remove the rows to leave"
+    )
+    return (
+        f"some days are unlike the rest: {some(f'{day} ({how})' for day, how in names.items())}. "
+        f"With them there are {figures(grid)}; without them, {figures(rest)}. "
+        f"If they were holidays or outages, {remedy} them out"
+    )
 
 
 def service(fitted: Distribution, times: Array, periods: Array | None) -> Iterator[str]:

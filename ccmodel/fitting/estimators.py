@@ -15,20 +15,21 @@ _LARGEST_SHAPE = 1e6
 _POINTS = 500  # the quantiles at which a distribution is compared with data, or kept
 
 
-def busyness_shape(calls: Array, expected: Array) -> tuple[float, Interval]:
+def busyness_shape(calls: Array, expected: Array, profiles: int = 1) -> tuple[float, Interval]:
     """The gamma shape from daily totals, and its 95% interval. Infinite if days vary by chance.
 
     A total with mean m has variance m + m² / shape. The interval is the chi-squared one for a
-    variance, with fewer degrees of freedom to allow for the gamma's tails.
+    variance, with fewer degrees of freedom to allow for the gamma's tails and for the `profiles`
+    from which the expected calls came.
     """
     days = len(calls)
-    spread = np.sum((calls - expected) ** 2) * days / (days - 1)
+    spread = np.sum((calls - expected) ** 2) * days / (days - profiles)
 
     def shape(variance: float) -> float:
         excess = (variance - expected.sum()) / np.sum(expected**2)
         return float(1 / excess) if excess > 1 / _LARGEST_SHAPE else math.inf
 
-    freedom = 2 / (2 / (days - 1) + 2 / shape(spread) / days)
+    freedom = 2 / (2 / (days - profiles) + 2 / shape(spread) / days)
     low, high = spread * freedom / stats.chi2.ppf([0.025, 0.975], freedom)
     return shape(spread), (shape(low), shape(high))
 
@@ -68,7 +69,7 @@ def distance(distribution: Distribution, times: Array) -> float:
 def mean_interval(times: Array) -> Interval:
     """The 95% interval for a mean."""
     half = stats.t.ppf(0.975, len(times) - 1) * times.std(ddof=1) / math.sqrt(len(times))
-    return float(times.mean() - half), float(times.mean() + half)
+    return max(float(times.mean() - half), 0), float(times.mean() + half)
 
 
 def patience_distribution(wait: Array, abandoned: Array, family: str) -> Distribution | None:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ccmodel.centre.skills import MOST_PERIODS
 from ccmodel.errors import InputError
+from ccmodel.files.moments import stated_length
 from ccmodel.fitting.history import History
 from ccmodel.fitting.selection import Span
 from ccmodel.units import DAY, clock_text, duration_text
@@ -23,7 +24,8 @@ _SURELY_MISSING = 15  # expected calls that a log will not lack by chance
 class Grid:
     """The calls in each `step` of each day. A period is a whole number of steps.
 
-    `slot_of` places each row of the history that is kept.
+    `slot_of` places each row of the history that is kept, and `day_of` gives its day. Every day
+    is fitted by one profile of mean calls, unless `weekdays` gives each day's, with Monday as 0.
     """
 
     days: Array
@@ -32,6 +34,8 @@ class Grid:
     period: float
     slots: Array
     slot_of: Array
+    day_of: Array
+    weekdays: Array | None = None
 
     @cached_property
     def seen(self) -> Array:
@@ -44,23 +48,49 @@ class Grid:
         return np.nansum(self.slots, axis=0) / np.maximum(self.seen, 1)
 
     @cached_property
+    def profile_of(self) -> Array:
+        """Each day's profile."""
+        groups = np.zeros(len(self.days)) if self.weekdays is None else self.weekdays
+        return np.unique(groups, return_inverse=True)[1]
+
+    @cached_property
+    def seen_by_profile(self) -> Array:
+        """On how many of each profile's days each slot was observed."""
+        return self._by_profile(~np.isnan(self.slots))
+
+    @cached_property
+    def profiles(self) -> Array:
+        """The mean calls in each slot, with a row for each profile."""
+        return self._by_profile(np.nan_to_num(self.slots)) / self.seen_by_profile.clip(1)
+
+    def _by_profile(self, values: Array) -> Array:
+        groups = range(self.profile_of.max() + 1)
+        return np.array([values[self.profile_of == group].sum(axis=0) for group in groups])
+
+    @cached_property
     def missing(self) -> Array:
-        """The slots that a day lacks and others have."""
-        return np.isnan(self.slots) & (self.seen > 0)
+        """The slots that a day lacks and others of its profile have."""
+        return np.isnan(self.slots) & (self.seen_by_profile > 0)[self.profile_of]
 
     @cached_property
     def counts(self) -> Array:
         """The calls in each day and period; NaN if any part is missing."""
-        return self.by_period(np.where(self.seen > 0, self.slots, 0))
+        return self.by_period(np.where(self.missing, np.nan, np.nan_to_num(self.slots)))
 
     @cached_property
     def totals(self) -> tuple[Array, Array]:
         """Each day's calls, and those expected in the slots that it has."""
-        return np.nansum(self.slots, axis=1), ~np.isnan(self.slots) @ self.means
+        expected = ~np.isnan(self.slots) @ self.profiles.T
+        return np.nansum(self.slots, axis=1), expected[np.arange(len(self.days)), self.profile_of]
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The calls expected in each day and period, given how busy that day was."""
+        return self.factors[:, None] * self.by_period(self.profiles)[self.profile_of]
 
     @cached_property
     def factors(self) -> Array:
-        """How busy each day was, beside the mean."""
+        """How busy each day was, beside the mean of its profile."""
         calls, expected = self.totals
         return np.divide(calls, expected, out=np.ones(len(calls)), where=expected > 0)
 
@@ -68,6 +98,26 @@ class Grid:
     def period_of(self) -> Array:
         """The period of each row that is kept."""
         return self.slot_of // round(self.period / self.step)
+
+    @property
+    def profile_of_rows(self) -> Array:
+        """The profile of each row that is kept."""
+        return self.profile_of[np.searchsorted(self.days, self.day_of)]
+
+    @property
+    def place_of(self) -> Array:
+        """The scenario's period for each row that is kept. Its days are the profiles."""
+        return self.profile_of_rows * self.counts.shape[1] + self.period_of
+
+    @property
+    def period_labels(self) -> list[str]:
+        """When each period starts."""
+        return [clock_text(self.opens + at * self.period) for at in range(self.counts.shape[1])]
+
+    def only(self, days: Array) -> "Grid":
+        """The grid of some of the days, given as a mask."""
+        weekdays = None if self.weekdays is None else self.weekdays[days]
+        return replace(self, days=self.days[days], slots=self.slots[days], weekdays=weekdays)
 
     def by_period(self, values: Array) -> Array:
         """Values for each slot, along the last axis, summed into periods."""
@@ -126,7 +176,8 @@ def lay_out(
             f"{clock_text(closes + short - period)}, or choose another --period"
         )
     known = ~np.isnan(slots).all(axis=1)
-    return Grid(days[known], opens, step, period, slots[known], slot_of[history.kept])
+    rows = slot_of[history.kept], history.days[history.kept]
+    return Grid(days[known], opens, step, period, slots[known], *rows)
 
 
 def _blank_cut_ends(slots: Array, recorded: Array) -> None:
@@ -146,14 +197,18 @@ def find_interval(history: History, period: float | None) -> float:
     """The length of the history's intervals. Rows that do not keep to it are left out."""
     history.times = history.times.round()
     _drop_repeats(history)
+    if history.interval:
+        return history.interval
     rows = np.flatnonzero(history.kept)
     rows = rows[np.lexsort((history.times[rows], history.days[rows]))]
     gaps, days = np.diff(history.times[rows]), history.days[rows]
     within = (np.diff(days) == 0) & (gaps > 0)
     if not within.any():
-        if period is None:
-            raise history.error("one interval a day does not show its length; give --period")
-        return period
+        if length := stated_length(history.records) or period:
+            return length
+        raise history.error(
+            "one interval a day does not show its length; give it, as in --period 30min"
+        )
     step = _commonest(gaps[within])
     phase = _commonest(history.times[rows] % step)
     off = history.times % step != phase
@@ -194,12 +249,12 @@ def _period(history: History, period: float | None, step: float) -> float:
     if period is None:
         period = _HALF_HOUR if step < 900 and _HALF_HOUR % step == 0 else step
         history.note(f"Periods last {duration_text(period)}; --period sets another length.")
-    if period % step:
+    if period % step and step % period:
         raise history.error(
             f"its intervals last {duration_text(step)}, so --period must be a multiple of that, "
-            f"not {duration_text(period)}"
+            f"not {duration_text(period)}, or else divide it"
         )
-    return period
+    return max(period, step)  # the scenario is split into shorter periods once it is fitted
 
 
 def _hours(history: History, step: float, hours: Span | None) -> Span:

@@ -5,44 +5,152 @@ from typing import Any
 import numpy as np
 
 from ccmodel import units
-from ccmodel.files import cells
-from ccmodel.files.records import Records
+from ccmodel.files.durations import Durations
+from ccmodel.files.moments import moments
+from ccmodel.files.vocabulary import ideas
+from ccmodel.fitting import outcomes
 from ccmodel.fitting.history import History
-from ccmodel.fitting.selection import words
-from variance.checks import Array, listed
+from variance.checks import Array
 
 INSTANT = ("balk", "ignore")
-_ANSWERED = "answered answer agent served handled completed complete connected accepted talked"
-_ABANDONED = (
-    "abandoned abandon aband abn hang hangup hungup lost missed noanswer unanswered notanswered "
-    "reneged balked dropped"
-)
-_YES, _NO = "1 yes y true t x", "0 no n false f"
-_NAMED_OUTCOMES = 8
+_SLACK = 2  # seconds by which rounded times may fail to add up
 
 
 def read_calls(history: History, answered: Any, abandoned: Any, instant: str | None) -> None:
     """Fill in `service`, `wait` and `abandoned`, and leave out what never joined the queue."""
     records = history.records
     _drop_repeats(history)
-    history.read_handle_times()
+    durations = Durations(records)
+    history.service, history.wrap = durations.handle_times(), durations.wrap
+    history.check_handle_times()
     if records.has("wait"):
-        history.wait = records.durations("wait")
+        history.wait = durations.per_call("wait")
         history.check_durations(history.wait, "wait")
-    answer = _since_arrival(history, "answer") if records.has("answer") else None
-    if answer is not None and (history.wait is None or history.service is None):
-        end = _since_arrival(history, "end") if records.has("end") else np.nan * answer
-        if history.wait is None:
-            history.wait = np.where(np.isnan(answer), end, answer)
-        if history.service is None and records.has("end"):
-            history.service = end - answer
-    history.abandoned = _abandoned(history, answered, abandoned, answer)
+    whole_calls = "duration" in records.used and not records.has("talk", "handle_time")
+    needed = whole_calls or history.wait is None or history.service is None
+    answer = None
+    if records.has("answer") and (needed or not outcomes.has_column(records)):
+        answer = _since_arrival(history, "answer")
+    if needed:
+        _from_moments(history, durations, answer, whole_calls)
+    history.abandoned = outcomes.abandoned(history, answered, abandoned, answer, instant)
     if history.abandoned is None or history.wait is None:
         return
-    at_once = history.abandoned & (history.wait == 0) & history.kept
+    if whole_calls and answer is None:
+        _take_wait_from_duration(history, durations)
+    _waits_of_the_lost(history, durations)
+    _instant_hangups(history, instant)
+
+
+def _drop_repeats(history: History) -> None:
+    """Exports that overlap list a call twice. Without an id, two calls may just look alike."""
+    records = history.records
+    if not records.has("id"):
+        return
+    column = records.table.columns[records.use("id")]
+    named = ~records.blank("id")
+    keys = np.array([history.times, history.kinds, history.days, column.codes])
+    order = np.lexsort(keys)
+    same = keys[:, order[1:]] == keys[:, order[:-1]]
+    repeats, legs = np.zeros((2, len(order)), bool)
+    repeats[order[1:]], legs[order[1:]] = same.all(axis=0), same[2:].all(axis=0)
+    history.leave_out(repeats & named, "the same call again")
+    if (legs := legs & named & history.kept).sum() > 0.2 * history.kept.sum():
+        history.warnings.append(
+            f"{legs.sum():,} rows share their day and {column.name!r} with an earlier row, and "
+            "each counts as a call; if they are the stages of one call, export a row for each call"
+        )
+
+
+def _since_arrival(history: History, role: str) -> Array:
+    times = moments(history.records, role).times
+    since = (times - history.times + 60) % units.DAY - 60
+    # Some systems write 0:00:00 for "never".
+    return np.where((times == 0) & (since > 600), np.nan, np.maximum(since, 0))
+
+
+def _from_moments(
+    history: History, durations: Durations, answer: Array | None, whole_calls: bool
+) -> None:
+    """Work out the waits and handle times that have no column of their own."""
+    records = history.records
+    untimed = history.service is None or (whole_calls and answer is not None)
+    end = None
+    if records.has("end") and (untimed or (answer is not None and history.wait is None)):
+        end = _since_arrival(history, "end")
+    elif records.has("duration") and (answer is not None or not whole_calls):
+        end = durations.per_call("duration") if untimed or history.wait is None else None
+    if history.wait is None and answer is not None:
+        history.wait = answer if end is None else np.where(np.isnan(answer), end, answer)
+        if records.has("queued"):
+            joined = _since_arrival(history, "queued")
+            history.leave_out(np.isnan(joined) & np.isnan(answer), "never joined the queue")
+            history.wait = np.maximum(history.wait - np.nan_to_num(joined), 0)
+    elif history.wait is None and end is not None and "talk" in records.used:
+        spent = [
+            role for role in ("talk", "hold", "menu") if role in records.used or role == "menu"
+        ]
+        parts = (np.nan_to_num(durations.per_call(role)) for role in spent if records.has(role))
+        history.wait = np.maximum(end - sum(parts), 0)
+        history.note("The wait is the length of the call less its talk time.")
+    if not untimed or end is None:
+        return
+    before = answer if answer is not None else history.wait
+    history.service = end if before is None else end - before
+    if before is None:
+        history.warnings.append(
+            "handle times are taken from each call's start to its end, which includes any wait; "
+            "--column wait=NAME takes that off"
+        )
+    if records.has("wrap"):
+        history.wrap = durations.per_call("wrap")
+        history.service = history.service + np.nan_to_num(history.wrap)
+
+
+def _take_wait_from_duration(history: History, durations: Durations) -> None:
+    """If those who hung up have a duration equal to their wait, every duration includes it."""
+    assert history.service is not None
+    assert history.wait is not None
+    lost = (history.abandoned == 1) & (history.wait > _SLACK) & history.kept
+    beyond = (durations.per_call("duration") - history.wait)[lost]
+    if lost.any() and np.mean(abs(beyond) <= _SLACK) > 0.8:
+        history.service = history.service - np.nan_to_num(history.wait)
+        history.note(
+            f"{history.records.heading('duration')} includes the wait, which is taken off."
+        )
+    elif "duration" not in history.records.named and np.all(
+        (history.service >= history.wait)[history.kept & (history.wait > 0)]
+    ):
+        records = history.records
+        history.warnings.append(
+            f"{records.heading('duration')} is taken for the handle time, but is never less than "
+            f"the wait, so may include it; {records.option('talk', records.use('duration'))} "
+            "confirms that it does not"
+        )
+
+
+def _waits_of_the_lost(history: History, durations: Durations) -> None:
+    """A speed of answer says nothing of those who hung up, whose wait may have its own column."""
+    records, lost = history.records, history.abandoned == 1
+    assert history.wait is not None
+    unset = lost & ~(history.wait > 0)
+    if records.has("abandon_wait") and unset.any():
+        history.wait = np.where(unset, durations.per_call("abandon_wait"), history.wait)
+    elif "wait" in records.used and np.array_equal(unset, lost):
+        if "answer" in ideas(records.table.header[records.use("wait")]):
+            history.wait = np.where(lost, np.nan, history.wait)
+        elif np.sum(lost & history.kept & (history.wait == 0)) >= 5:
+            history.warnings.append(
+                f"{records.heading('wait')} is 0 for every caller who hung up; if their waits are "
+                "elsewhere, name that column with --column abandon_wait=NAME"
+            )
+
+
+def _instant_hangups(history: History, instant: str | None) -> None:
+    at_once = (history.abandoned == 1) & (history.wait == 0) & history.kept
     with units.field("instant_hangups"):
         # A log that times a menu also lists those who rang off in it, before any queue.
-        rule = units.choice(instant or INSTANT[records.has("menu")], INSTANT, "rule")
+        rule = units.choice(instant or INSTANT[history.records.has("menu")], INSTANT, "rule")
     if at_once.any() and rule == "ignore":
         history.leave_out(at_once, "hung up without joining the queue")
         history.note(
@@ -54,79 +162,3 @@ def read_calls(history: History, answered: Any, abandoned: Any, instant: str | N
             "Callers who hung up with no wait are taken to have refused to queue; "
             "--instant-hangups ignore leaves them out."
         )
-
-
-def _drop_repeats(history: History) -> None:
-    """Exports that overlap list a call twice. Without an id, two calls may just look alike."""
-    records = history.records
-    if not records.has("id"):
-        return
-    column = records.table.columns[records.use("id")]
-    keys = np.array([history.times, history.days, history.kinds, column.codes])
-    order = np.lexsort(keys)
-    repeats = np.zeros(len(order), bool)
-    repeats[order[1:]] = np.all(keys[:, order[1:]] == keys[:, order[:-1]], axis=0)
-    history.leave_out(repeats & ~column.map(cells.is_blank, bool), "the same call again")
-
-
-def _since_arrival(history: History, role: str) -> Array:
-    times = history.records.moments(role).times
-    since = (times - history.times + 60) % units.DAY - 60
-    # Some systems write 0:00:00 for "never".
-    return np.where((times == 0) & (since > 600), np.nan, np.maximum(since, 0))
-
-
-def _abandoned(
-    history: History, answered: Any, abandoned: Any, answer: Array | None
-) -> Array | None:
-    records = history.records
-    for role in sorted(("outcome", "abandoned", "answered"), key=lambda r: r not in records.named):
-        if records.has(role):
-            return _outcomes(history, role, answered, abandoned)
-    if answered or abandoned:
-        records.use("outcome")
-    if answer is not None:
-        history.note("A call with no time of answer is taken as abandoned.")
-        return np.isnan(answer)
-    if history.service is not None and history.wait is not None:
-        history.note("A call with no handle time is taken as abandoned.")
-        return ~(history.service > 0)
-    return None
-
-
-def _outcomes(history: History, role: str, answered: Any, abandoned: Any) -> Array:
-    column = history.records.table.columns[history.records.use(role)]
-    meanings = _meanings(history.records, role, answered, abandoned)
-    gave_up = column.map(lambda cell: meanings.get(cells.key(cell), np.nan))
-    unknown = np.isnan(gave_up) & history.kept
-    counts = np.bincount(column.codes[unknown], minlength=len(column.values))
-    codes = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    spellings = [cells.text(column.values[code]) for code in codes]
-    advice = "say what they mean with --answered WORDS and --abandoned WORDS"
-    if unknown.sum() > history.kept.sum() / 2 and not (answered and abandoned):
-        raise history.error(
-            f"column {column.name!r}: unknown outcomes {listed(spellings)}; {advice}"
-        )
-    if unknown.sum() > 0.02 * history.kept.sum() and not (answered and abandoned):
-        history.warnings.append(
-            f"{unknown.sum():,} calls with the outcomes {listed(spellings)} are left out; "
-            f"if they joined the queue, {advice}"
-        )
-    for code, spelling in zip(codes[:_NAMED_OUTCOMES], spellings, strict=False):
-        history.leave_out(column.codes == code, f"outcome {units.shown(spelling)}")
-    history.leave_out(unknown, "other outcomes")
-    return gave_up == 1
-
-
-def _meanings(records: Records, role: str, answered: Any, abandoned: Any) -> dict[str, float]:
-    """1 for each word that means abandoned, and 0 for each that means answered."""
-    meanings = dict.fromkeys(_ANSWERED.split(), 0.0) | dict.fromkeys(_ABANDONED.split(), 1.0)
-    if role != "outcome":
-        yes = float(role == "abandoned")
-        meanings |= dict.fromkeys(_YES.split(), yes) | dict.fromkeys([*_NO.split(), ""], 1 - yes)
-    present = {cells.key(cell) for cell in records.table.columns[records.use(role)].values}
-    for name, given, meaning in (("answered", answered, 0.0), ("abandoned", abandoned, 1.0)):
-        with units.field(f"{records.table.path}: {name}"):
-            for word in words(given or ()):
-                meanings[units.choice(cells.key(word), sorted(present), "outcome")] = meaning
-    return meanings

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -9,13 +10,16 @@ import numpy as np
 
 from ccmodel import units
 from ccmodel.errors import InputError
-from ccmodel.files import options
+from ccmodel.files import leftovers, options
 from ccmodel.files.dates import weekday
+from ccmodel.files.intervals import calls_scale
 from ccmodel.files.records import Reading
 from ccmodel.fitting.build import Builder
+from ccmodel.fitting.findings import Evidence
 from ccmodel.fitting.grid import Grid, find_interval, lay_out
-from ccmodel.fitting.history import History, read_history
+from ccmodel.fitting.history import History
 from ccmodel.fitting.log import read_calls
+from ccmodel.fitting.reading import read_history
 from ccmodel.fitting.result import Fit
 from ccmodel.fitting.selection import Selection, settle_days
 from ccmodel.text_files import Path
@@ -36,7 +40,7 @@ def fit(
     types: Any = None,
     by_type: bool = False,
     service_by_period: bool = False,
-    missing: str = "skip",
+    missing: str | None = None,
     answered: Any = None,
     abandoned: Any = None,
     instant_hangups: str | None = None,
@@ -51,80 +55,159 @@ def fit(
     date_order: str | None = None,
     time_unit: str | None = None,
     encoding: str | None = None,
+    week: bool = False,
+    wander: str | None = None,
+    wrap_up: Any = None,
+    start: str | None = None,
 ) -> Fit:
     """Fit a centre to a table of interval counts over many days, or to a log of calls.
 
-    `weekdays` ("mon-fri"), `dates` and `skip_dates` ("2024-03-01..2024-03-31"), `hours`
-    ("08:00-18:00") and `types` choose the rows. `service` and `patience` name a family to fit,
-    such as "weibull", or give what the history lacks, as for `load`. The result's `centre` is the
-    scenario. docs/fitting.md describes every option and the methods.
+    docs/fitting.md describes what a history may hold, and the methods.
+
+    Parameters
+    ----------
+    path : path
+        A CSV, TSV or workbook.
+    period : duration, optional
+        The length of the scenario's periods, such as "15min".
+    weekdays, dates, skip_dates, hours, types : optional
+        The rows to fit, as in "mon-fri", "2024-03-01..2024-03-31", "08:00-18:00" and "sales".
+    week : bool
+        Whether to fit a profile for each weekday, in one scenario of several days.
+    by_type, service_by_period : bool
+        Whether to keep call types apart, and to fit a log's mean handle time in each period.
+    missing : {"skip", "zero"}, optional
+        Whether an interval with no row or a blank count is unknown, or had no calls. By default
+        it is unknown, unless the table plainly leaves 0 blank.
+    answered, abandoned : str or list, optional
+        The outcomes in a log that mean so, beside those that are known.
+    instant_hangups : {"balk", "ignore"}, optional
+        Whether callers who hung up with no wait refused to queue, or never reached the queue.
+    service, patience, wrap_up : optional
+        A family to fit, such as "weibull", or what the history lacks, as for `load`. Without
+        `wrap_up`, after-call work is part of the handle time.
+    busyness, threshold, service_level, start : optional
+        As for `load`, in place of what would be fitted or assumed.
+    wander : {"gamma", "days", "none"}, optional
+        How rates vary within a day: by gamma factors, as on the history's own days, or not at all.
+        By default they wander if the history calls for it.
+    columns, sheet, decimal, date_order, time_unit, encoding : optional
+        How the table is read, as for `load`.
+
+    Returns
+    -------
+    Fit
+        Its `centre` is the scenario, and printing it gives the report.
+    """
+    reading: dict[str, Any] = {
+        "columns": columns,
+        "sheet": sheet,
+        "decimal": decimal,
+        "date_order": date_order,
+    }
+    rows = {"weekdays": weekdays, "dates": dates, "skip_dates": skip_dates, "hours": hours}
+    history, grid = read_grid(
+        path,
+        period=period,
+        types=types,
+        missing=missing,
+        answered=answered,
+        abandoned=abandoned,
+        instant_hangups=instant_hangups,
+        time_unit=time_unit,
+        encoding=encoding,
+        **reading,
+        **rows,
+    )
+    if week:
+        grid = replace(grid, weekdays=history.weekdays(grid.days))
+
+    given = {"service": service, "patience": patience, "busyness": busyness}
+    builder = Builder(
+        history, grid, given | {"wander": wander, "wrap_up": wrap_up}, service_by_period
+    )
+    calls_by_type = builder.calls_by_type()
+    centre = builder.centre(PurePath(path).stem.strip() or None, by_type)
+    start, builder.basis["start"] = options.start_of(centre, start)
+    centre = options.apply(centre, threshold=threshold, service_level=service_level, start=start)
+    if period is not None and units.seconds(period) < centre.period:
+        history.note(options.SPLIT.format(units.duration_text(centre.period)))
+        parts = round(centre.period / units.seconds(period))
+        calls_by_type = {name: calls.repeat(parts) / parts for name, calls in calls_by_type.items()}
+        centre = centre.split(period)
+    builder.basis["threshold"] = "assumed; --threshold sets it" if threshold is None else "as given"
+    if len(calls_by_type) > 1 and not by_type:
+        history.note("The call types are pooled; --types chooses some, --by-type keeps them apart.")
+
+    for message in history.warnings:
+        warnings.warn(message, FitWarning, stacklevel=2)
+    sample = builder.sample
+    row = "one call." if history.is_log else f"the calls in {units.duration_text(grid.step)}."
+    passed_over = history.records.table.skipped.items()
+    return Fit(
+        centre=centre,
+        days=[history.day_name(day) for day in grid.days],
+        missing_days=_missing_days(history, grid, Selection.of(**rows, types=types)),
+        missing_intervals={
+            history.day_name(day): grid.stretches(gaps)
+            for day, gaps in zip(grid.days, grid.missing, strict=True)
+            if gaps.any()
+        },
+        unusual_days=builder.unusual,
+        abandonment=None if sample.lost is None else sample.lost / max(sample.calls, 1e-9),
+        rows_used=int(history.kept.sum()),
+        rows_left_out={f"{kind} row": count for kind, count in passed_over} | history.left_out,
+        calls_by_type=calls_by_type,
+        intervals=builder.intervals,
+        assumptions=[f"Each row is read as {row}", *history.records.notes()],
+        warnings=history.warnings,
+        evidence=Evidence(PurePath(path).name, grid, sample, builder.basis, history.first_lines),
+    )
+
+
+def read_grid(
+    path: Path,
+    *,
+    period: Any = None,
+    weekdays: Any = None,
+    dates: Any = None,
+    skip_dates: Any = None,
+    hours: Any = None,
+    types: Any = None,
+    answered: Any = None,
+    abandoned: Any = None,
+    instant_hangups: str | None = None,
+    **how: Any,
+) -> tuple[History, Grid]:
+    """A history, and its calls by day and period. The options are those of `fit`.
+
+    `how` has the fields of `Reading`. The history keeps its warnings, which are not issued.
     """
     with units.field("period"):
         period = None if period is None else units.seconds(period)
         if period and (period > units.DAY or period % 1):
             raise InputError("must be a whole number of seconds, and at most 24h")
-    zeros = units.choice(missing, ("skip", "zero"), "rule for missing intervals") == "zero"
+    reading = Reading(**how)
+    zeros = reading.zeros
     selection = Selection.of(weekdays, dates, skip_dates, hours, types)
-    reading = Reading(
-        columns=columns,
-        sheet=sheet,
-        decimal=decimal,
-        date_order=date_order,
-        time_unit=time_unit,
-        encoding=encoding,
-    )
 
-    history = read_history(path, reading)
+    history = read_history(path, reading, period, selection)
     settle_days(history, selection.hours)
     selection.choose_days(history)
     interval = None if history.is_log else find_interval(history, period)
     covered = selection.choose_calls(history)
     if history.is_log:
         read_calls(history, answered, abandoned, instant_hangups)
-    if interval:
-        history.calls = history.calls * history.records.calls_scale(interval)
+    if interval and (scale := calls_scale(history.records, interval)) != 1:
+        history.calls = history.calls * scale
+        history.lost = None if history.lost is None else history.lost * scale
     grid = lay_out(history, covered, interval, period, selection.hours, zeros)
     if not grid.means.any():
         raise history.error("every count is 0")
-
-    given = {"service": service, "patience": patience, "busyness": busyness}
-    builder = Builder(history, grid, given, service_by_period)
-    calls_by_type = builder.calls_by_type()
-    centre = builder.centre(PurePath(path).stem.strip() or None, by_type)
-    centre = options.apply(centre, threshold=threshold, service_level=service_level)
-    builder.basis["threshold"] = "assumed; --threshold sets it" if threshold is None else "as given"
-    if len(calls_by_type) > 1 and not by_type:
-        history.note("The call types are pooled; --types chooses some, --by-type keeps them apart.")
     if zeros:
-        history.note("An interval with no row is counted as 0 calls.")
-
-    for message in history.warnings:
-        warnings.warn(message, FitWarning, stacklevel=2)
-    passed_over = history.records.table.skipped.items()
-    return Fit(
-        centre=centre,
-        days=[history.day_name(day) for day in grid.days],
-        missing_days=_missing_days(history, grid, selection),
-        missing_intervals={
-            history.day_name(day): grid.stretches(gaps)
-            for day, gaps in zip(grid.days, grid.missing, strict=True)
-            if gaps.any()
-        },
-        rows_used=int(history.kept.sum()),
-        rows_left_out={f"{kind} row": count for kind, count in passed_over} | history.left_out,
-        calls_by_type=calls_by_type,
-        intervals=builder.intervals,
-        assumptions=[
-            "Each row is read as " + ("one call." if history.is_log else "an interval's count."),
-            *history.records.notes(),
-        ],
-        warnings=history.warnings,
-        _source=PurePath(path).name,
-        _first_lines=history.first_lines,
-        _basis=builder.basis,
-        _grid=grid,
-        _sample=builder.sample,
-    )
+        history.note("An interval with no row or a blank count has 0 calls.")
+    history.warnings.extend(leftovers.unused(history.records))
+    return history, grid
 
 
 def _missing_days(history: History, grid: Grid, selection: Selection) -> list[str]:

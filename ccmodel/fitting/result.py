@@ -9,17 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ccmodel.centre.scenario import CallCentre
 from ccmodel.errors import InputError
-from ccmodel.files import cells, options
-from ccmodel.files.headings import HEADINGS
+from ccmodel.files import options
 from ccmodel.files.scenario import to_toml
-from ccmodel.fitting.build import Sample
-from ccmodel.fitting.grid import Grid, some
+from ccmodel.files.vocabulary import UNKNOWN, ideas
+from ccmodel.fitting.findings import Findings
+from ccmodel.fitting.grid import some
 from ccmodel.text_files import Path
 from ccmodel.units import clock_text, duration_text
 from variance.atomic import replacing
-from variance.checks import Array
 from variance.results.display import aligned
 from variance.text import plain, printable, spreadsheet_text
 
@@ -28,51 +26,46 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Fit:
-    """What `fit` found. `centre` is the scenario, and printing this gives the report.
+class Fit(Findings):
+    """What `fit` found. Printing this gives the report.
 
-    `days` were fitted, `missing_days` were not in the history, and `missing_intervals` maps a day
-    to the times that it lacks. `rows_left_out` counts rows by reason. `intervals` has 95%
-    intervals for the "busyness" shape and the "service" and "patience" means, where fitted.
+    Attributes
+    ----------
+    centre : CallCentre
+        The scenario.
+    days, missing_days, unusual_days : list of str
+        The days that were fitted, those not in the history, and those unlike the rest.
+    missing_intervals : dict
+        For each day with gaps, the times that it lacks.
+    rows_used : int
+    rows_left_out : dict
+        Counts of rows, the latter by reason.
+    calls_by_type : dict
+        The expected calls of each type, in each of the scenario's periods.
+    abandonment : float or None
+        The share of callers who hung up, if the history tells.
+    intervals : dict
+        95% intervals for the "busyness" shape and the "service" and "patience" means, if fitted.
+    assumptions, warnings : list of str
     """
 
-    centre: CallCentre
-    days: list[str]
-    missing_days: list[str]
-    missing_intervals: dict[str, list[str]]
-    rows_used: int
-    rows_left_out: dict[str, int]
-    calls_by_type: dict[str, Array]
-    intervals: dict[str, tuple[float, float]]
-    assumptions: list[str]
-    warnings: list[str]
-    _source: str
-    _first_lines: dict[str, int]
-    _basis: dict[str, str]
-    _grid: Grid
-    _sample: Sample
-
-    @property
-    def counts(self) -> Array:
-        """The calls, with a row for each of `days` and a column for each period; NaN if missing."""
-        return self._grid.counts.copy()
-
     def __repr__(self) -> str:
-        return "\n".join([*self._report(), *(printable(f"Warning: {w}.") for w in self.warnings)])
+        return "\n".join([self.report(), *(printable(f"Warning: {w}.") for w in self.warnings)])
 
-    def _report(self) -> list[str]:
-        """The report's lines, but for the warnings."""
+    def report(self) -> str:
+        """The report without the warnings. It opens with how the table was understood."""
         rows = self.rows_used + sum(self.rows_left_out.values())
-        lines = [f"{self._source}: {self.rows_used:,} of {rows:,} rows used"]
+        lines = [f"{self.evidence.source}: {self.rows_used:,} of {rows:,} rows used"]
         for reason, count in self.rows_left_out.items():
-            first = self._first_lines.get(reason)
+            first = self.evidence.first_lines.get(reason)
             lines.append(
                 f"  {count:,} left out: {reason}" + f" (first on line {first})" * bool(first)
             )
-        lines += ["", *self._coverage(), "", *self._findings()]
+        lines += [*self.assumptions[:2], *self._coverage(), "", *self._findings()]
         if len(self.calls_by_type) > 1:
             lines += ["", *self._types().split("\n")]
-        return [printable(line) for line in (*lines, "", *self.assumptions)]
+        lines += ["", *self.assumptions[2:]]
+        return "\n".join(map(printable, lines)).rstrip()
 
     def _coverage(self) -> list[str]:
         lines = [f"Days: {len(self.days):,}, from {self.days[0]} to {self.days[-1]}."]
@@ -82,20 +75,29 @@ class Fit:
             gaps = (
                 f"{day} {gap}" for day, found in self.missing_intervals.items() for gap in found
             )
-            lines.append(f"Missing intervals ({self._grid.missing.sum():,}): {some(gaps, 5)}.")
+            lines.append(
+                f"Missing intervals ({self.evidence.grid.missing.sum():,}): {some(gaps, 5)}."
+            )
         if len(lines) > 1:
             lines.append("What is missing is left out of the means, not counted as zero.")
         return lines
 
     def _findings(self) -> list[str]:
         centre, calls = self.centre, self.centre.expected_calls.sum(axis=0)
+        days = len(centre.days or [None])
         lines = [
-            f"Calls: {calls.sum():,.1f} a day, in {centre.periods} × "
-            f"{duration_text(centre.period)} from {clock_text(self._grid.opens)}; the peak is "
-            f"{calls.max():,.1f} at {centre.period_labels[np.argmax(calls)]}."
+            f"Calls: {calls.sum() / days:,.1f} a day, in {centre.periods_a_day} × "
+            f"{duration_text(centre.period)} from {clock_text(self.evidence.grid.opens)}; the peak "
+            f"is {calls.max():,.1f} at {centre.period_labels[np.argmax(calls)]}."
         ]
+        if centre.days:
+            totals = zip(centre.days, calls.reshape(days, -1).sum(axis=1), strict=True)
+            lines.append(f"By weekday: {', '.join(f'{day} {n:,.1f}' for day, n in totals)}.")
         for key, label in options.LABELS.items():
-            basis = self._basis[key]
+            if key == "patience":
+                lines.append(self._abandonment())
+            if (basis := self.evidence.basis.get(key)) is None:
+                continue
             if key in self.intervals:
                 unit, subject = ("", "shape") if key == "busyness" else ("s", "mean")
                 low, high = (
@@ -108,9 +110,18 @@ class Fit:
             lines.append(f"{label}: {options.statement(centre, key)} ({basis}).")
         return lines
 
+    def _abandonment(self) -> str:
+        sample = self.evidence.sample
+        if self.abandonment is None:
+            return "Abandonment: not known, as no column tells."
+        counts = f"{sample.lost:,.0f} of {sample.calls:,.0f}"
+        seen = f"Abandonment: {counts} ({self.abandonment:.1%}) hung up"
+        return seen + ("." if sample.lost else "; check that the export lists those who did.")
+
     def _types(self) -> str:
         rows = [["call type", "calls a day"]]
-        rows += [[name, f"{calls.sum():,.1f}"] for name, calls in self.calls_by_type.items()]
+        days = len(self.centre.days or [None])
+        rows += [[name, f"{calls.sum() / days:,.1f}"] for name, calls in self.calls_by_type.items()]
         if self.centre.types:
             rows[0] += ["mean handle time (s)", "mean patience (s)"]
             for row, kind in zip(rows[1:], self.centre.call_types, strict=True):
@@ -123,16 +134,18 @@ class Fit:
         """The scenario's figures and the report, in JSON's own types. Times are seconds."""
         centre, calls = self.centre, self.centre.expected_calls.sum(axis=0)
         report: dict[str, Any] = {"period": centre.period, "periods": centre.period_labels}
-        report |= {"calls": calls, "daily_calls": calls.sum()}
+        report |= {"calls": calls, "daily_calls": calls.sum() / len(centre.days or [None])}
+        report |= {"start": centre.start, "weekdays": centre.days}
+        keys = ("shape", "correlation", "profiles")
+        report["wander"] = centre.wander and {key: getattr(centre.wander, key) for key in keys}
         report["agents"] = centre.agent_groups[0].agents
-        for key in ("busyness", "service", "patience"):
+        for key in ("busyness", "service", "patience", "wrap_up"):
             found = getattr(centre, key)
             report[key] = found and {
                 "dist": found.dist if isinstance(found.dist, str) else repr(found),
                 **{name: getattr(found, name) for name in ("mean", "shape", "cv", "balk")},
             }
-        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        del public["centre"]
+        public = {k: value for k, value in vars(self).items() if k not in ("centre", "evidence")}
         return plain(report | public)
 
     def save(self, path: Path, *, overwrite: bool = False) -> None:
@@ -142,18 +155,24 @@ class Fit:
 
     def to_csv(self, path: Path, *, overwrite: bool = False) -> None:
         """Write the expected calls in each period, in all and by type, for a spreadsheet."""
-        counts = np.ma.masked_invalid(self._grid.counts)
-        columns = [
-            ("start", self.centre.period_labels),
-            ("calls", self.centre.expected_calls.sum(axis=0).round(4)),
-            ("days", counts.count(axis=0)),
-            ("standard deviation", counts.std(axis=0, ddof=1).round(2).tolist()),
+        centre, grid = self.centre, self.evidence.grid
+        parts = centre.periods_a_day // grid.counts.shape[1]
+        counts = np.ma.masked_invalid(grid.counts).repeat(parts, axis=1) / parts
+        alike = [counts[grid.profile_of == day] for day in range(len(grid.profiles))]
+        columns: list[tuple[str, Any]] = [
+            ("start", [label.split()[-1] for label in centre.period_labels]),
+            ("calls", centre.expected_calls.sum(axis=0).round(4)),
+            ("days", np.concatenate([part.count(axis=0) for part in alike])),
+            ("standard deviation", [x for p in alike for x in p.std(0, ddof=1).round(2).tolist()]),
         ]
+        if centre.days:
+            columns.insert(0, ("day", np.repeat(centre.days, centre.periods_a_day).tolist()))
         if len(self.calls_by_type) > 1 or "calls" not in self.calls_by_type:
             # A type called "service" must not be taken for handle times when this is read back.
-            usual = {cells.key(name) for names in HEADINGS.values() for name in names}
             for name, calls in self.calls_by_type.items():
-                columns.append((f"type {name}" if cells.key(name) in usual else name, calls))
+                columns.append(
+                    (f"type {name}" if ideas(name) - {UNKNOWN, "limit"} else name, calls)
+                )
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(spreadsheet_text(name) for name, _ in columns)

@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,77 +11,171 @@ import numpy as np
 from ccmodel import units
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.errors import InputError
-from ccmodel.files import cells
+from ccmodel.files import cells, contents, dates
 from ccmodel.files.cells import Cell
+from ccmodel.files.headings import SHIFTS
+from ccmodel.files.records import named_columns
 from ccmodel.files.tables import Table, read_table
+from ccmodel.files.vocabulary import ideas, words
 from ccmodel.planning.shifts import MOST_SHIFTS, Shift
 from ccmodel.text_files import Path
 from ccmodel.units import DAY
 from variance.checks import Array, listed
 
-_NAME = ("name", "shift", "shift name", "id")
-_START = ("start", "start time", "shift start", "starts", "from", "begin")
-_END = ("end", "end time", "shift end", "ends", "to", "finish", "stop", "until")
-_LENGTH = ("length", "duration", "hours")
-_COST = ("cost", "costs", "shift cost", "price", "pay")
-_GROUPS = ("groups", "group")
-_TIME = (*_START, "time", "interval", "slot", "hour", "period")
-_BREAK = re.compile(r"((?:break|lunch|meal|pause)s?\d*)(start|from|end|to|length|duration|min\w*|)")
-_MARKS = {"x": 1, "yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
-_LAYOUTS = "Give a row for each shift with the columns start and end, or a matrix of 0 and 1"
+Found = dict[str, int]  # the column for each role
+
+_BREAK = {"break", "limit", "start", "end", "duration", "unit", "least", "time"}
+_LAYOUTS = (
+    "Give a row for each shift with the columns start and end, or a matrix of 0 and 1. "
+    "--shift-column start=NAME names a column"
+)
 
 
-def read_shifts(path: Path, centre: CallCentre, **reading: Any) -> list[Shift]:
-    """The shifts in a CSV, TSV or workbook file. `reading` is passed on to `read_table`."""
-    expected = (*_NAME, *_TIME, *_END, *_COST, "breaks")
-    table = read_table(path, expect=expected, most_rows=MOST_SHIFTS, **reading)
+def read_shifts(
+    path: Path, centre: CallCentre, columns: Mapping[str, str] | None = None, **reading: Any
+) -> list[Shift]:
+    """The shifts in a CSV, TSV or workbook file.
+
+    `columns` maps roles such as "start" to headings. `reading` is passed on to `read_table`.
+    """
+    given = dict(columns or {})
+    table = read_table(
+        path, expect=given.values(), recognise=_is_heading, most_rows=MOST_SHIFTS, **reading
+    )
     if max(len(table), len(table.header)) > MOST_SHIFTS:
         raise InputError(f"{path}: the table is past the limit of {MOST_SHIFTS:,} rows or columns")
-    for note in table.notes:
-        warnings.warn(f"{path}: {note}", stacklevel=2)
-    start, end = table.find(*_START), table.find(*_END, *_LENGTH)
-    marked = [at for at in range(len(table.header)) if _holds_marks(table, at)]
-    others = {start, end, table.find(*_COST), table.find(*_NAME), table.find(*_TIME)}
     if all(name in ("0", "1") for name in table.header):
         raise InputError(f"{path}: the matrix needs a first line that names its shifts")
-    if start is not None and end is not None and len(set(marked) - others) < 2:
-        return _from_list(table, start, end)
+    found = _columns(table, given)
+    for note in table.notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    marked = {at for at in range(len(table.header)) if _holds_marks(table, at)}
+    marked -= {*found.values(), *_weekday_columns(table)} if "start" in found else {*found.values()}
+    ranged = "start" in found and _is_ranges(table, found["start"]) and not marked
+    if "start" in found and (ranged or found.keys() & {"end", "length"}) and len(marked) < 2:
+        return _from_list(table, found)
     slots = [at for at, name in enumerate(table.header) if _slot(name) is not None]
-    by_row = table.find(*_NAME, *_COST) is not None or any(":" in n for n in table.header)
-    if by_row and slots and set(slots) & set(marked):
-        return _from_rows(table, slots, centre)
-    if set(marked) - others:
-        return _from_columns(table, centre)
-    lack = "no column 'end'" if start is not None else "no column 'start'"
+    if marked.intersection(slots) and _has_a_row_for_each_shift(table, found, slots, centre):
+        return _from_rows(table, found, slots, centre)
+    if marked:
+        return _from_columns(table, found, centre)
+    lack = "no column 'end'" if "start" in found else "no column 'start'"
     raise InputError(f"{path}: there is {lack} among {listed(table.header)}. {_LAYOUTS}")
 
 
-def _from_list(table: Table, start: int, end: int) -> list[Shift]:
-    name, groups = table.find(*_NAME), table.find(*_GROUPS)
-    if name is None and 0 not in (start, end, groups, table.find(*_COST)):
-        name = None if _BREAK.fullmatch(cells.key(table.header[0])) else 0
+def _is_heading(text: str) -> bool:
+    return _is_break(text) or any(role.rank(text) for role in SHIFTS.values())
+
+
+def _is_break(heading: str) -> bool:
+    return "break" in ideas(heading) and ideas(heading) <= _BREAK
+
+
+def _columns(table: Table, given: Mapping[str, str]) -> Found:
+    """The column for each role: as given, by its heading, or for the times by what it holds."""
+    found = {}
+    for role, name in given.items():
+        with units.field("shift columns"):
+            units.choice(role, SHIFTS, "role")
+        if places := named_columns(table, name):
+            found[role] = places[0]
+    for role in (role for role in SHIFTS if role not in given):
+        spare = (at for at in range(len(table.header)) if at not in found.values())
+        if ranks := {at: rank for at in spare if (rank := SHIFTS[role].rank(table.header[at]))}:
+            found[role] = min(ranks, key=ranks.__getitem__)
+    if "start" in found or "start" in given:
+        return found
+    unbroken = (at for at, name in enumerate(table.header) if not _is_break(name))
+    timed = [at for at in unbroken if contents.holds(table.columns[at], "moment")]
+    if len(timed) == 2 and not any(_is_ranges(table, at) for at in timed):
+        times = {"start": timed[0], "end": timed[1]}
+        table.notes.append(f"Columns {timed[0] + 1} and {timed[1] + 1} are taken as start and end.")
+    elif timed and (_is_ranges(table, timed[0]) or found.keys() & {"end", "length"}):
+        times = {"start": timed[0]}
+    else:
+        return found
+    return {role: at for role, at in found.items() if at not in times.values()} | times
+
+
+def _is_ranges(table: Table, column: int) -> bool:
+    return not np.isnan(table.read(column, _range_end, strict=False)).all()
+
+
+def _range_end(cell: Cell) -> float:
+    end = cells.time_range(cell)[1]
+    return np.nan if end is None else end
+
+
+def _from_list(table: Table, found: Found) -> list[Shift]:
+    start, end = found["start"], found.get("end", found.get("length", found["start"]))
+    breaks, used = _breaks(table)
+    used |= {*found.values(), *_weekday_columns(table)} - {found.get("time")}
+    if "name" not in found and 0 not in used:
+        found["name"] = 0
     starts = _filled(table, start, table.times(start))
-    if table.find(*_END) is None:
+    if "end" in found:
+        ends = _filled(table, end, table.times(end))
+    elif "length" in found:
         ends = starts + _filled(table, end, table.durations(end, unit=3600))
     else:
-        ends = _filled(table, end, table.times(end))
+        ends = _filled(table, end, table.read(end, _range_end))
     if len(wrong := np.flatnonzero((ends - starts > DAY) | ((ends == starts) & (starts > 0)))):
         raise InputError(f"{table.where(wrong[0], end)}: a shift must last between 0 and 24 hours")
-    breaks, used = _breaks(table)
-    costs = _costs(table)
-    used |= {start, end, name, groups, table.find(*_COST), table.find(*_LENGTH)}
+    used.add(found.get("name", start))
     _warn_unused(table, [at for at in range(len(table.header)) if at not in used])
-    names, skilled = ([""] * len(table) if at is None else table.texts(at) for at in (name, groups))
+    names = table.texts(found["name"]) if "name" in found else [""] * len(table)
     shifts: list[Shift] = []
-    for row in range(len(table)):
+    for row, details in enumerate(_details(table, found)):
         times = starts[row] % DAY, ends[row] % DAY
         label = "-".join(map(units.clock_text, times))
         label += f" ({row + 1})" * any(shift.name == label for shift in shifts)
-        allowed = [word.strip() for word in re.split("[;,|]", skilled[row]) if word.strip()]
         with units.field(table.where(row)):
-            details = {"breaks": breaks[row], "cost": costs[row], "groups": allowed or None}
-            shifts.append(Shift(names[row] or label, *times, **details))
+            shifts.append(Shift(names[row] or label, *times, breaks=breaks[row], **details))
     return shifts
+
+
+def _details(table: Table, found: Found) -> list[dict[str, Any]]:
+    """Each row's cost, groups, days and limits, as far as the table has them."""
+    details: list[dict[str, Any]] = [{} for _ in range(len(table))]
+    for role in found.keys() & {"cost", "least", "most", "groups", "days"}:
+        at = found[role]
+        values: Sequence[Any] = table.texts(at)
+        if role in ("cost", "least", "most"):
+            numbers = _filled(table, at, table.numbers(at)) if role == "cost" else table.numbers(at)
+            values = [None if np.isnan(number) else number for number in numbers.tolist()]
+        elif role == "groups":
+            values = [_items(cell) or None for cell in values]
+        else:
+            values = [
+                [day for item in _items(cell) for day in _days(item)] or None for cell in values
+            ]
+        for detail, value in zip(details, values, strict=True):
+            detail |= {} if value is None else {role: value}
+    if weekdays := _weekday_columns(table):
+        marks = np.nan_to_num([table.read(at, _mark) for at in weekdays]).T
+        for detail, row in zip(details, marks, strict=True):
+            detail["days"] = [day for day, mark in zip(weekdays.values(), row, strict=True) if mark]
+    return details
+
+
+def _items(cell: str) -> list[str]:
+    return [] if cells.is_blank(cell) else [w.strip() for w in re.split("[;,|]", cell) if w.strip()]
+
+
+def _days(item: str) -> list[str]:
+    """The weekdays in "Mon-Fri" or "Sat Sun". Anything else is the label of a day."""
+    ends = [dates.weekday_named(word) for word in cells.RANGE.split(item)]
+    named = [dates.weekday_named(word) for word in re.split("[ /]+", item)]
+    if len(ends) == 2 and ends[0] is not None and ends[1] is not None:
+        named = [(ends[0] + step) % 7 for step in range((ends[1] - ends[0]) % 7 + 1)]
+    return [item] if None in named else [dates.WEEKDAYS[day or 0][:3] for day in named]
+
+
+def _weekday_columns(table: Table) -> dict[int, str]:
+    """Columns that mark the weekdays on which each shift is worked."""
+    days = {at: dates.weekday_named(name) for at, name in enumerate(table.header)}
+    named = {at: dates.WEEKDAYS[day][:3] for at, day in days.items() if day is not None}
+    return named if len(named) >= 5 else {}
 
 
 def _filled(table: Table, column: int, values: Array) -> Array:
@@ -89,20 +184,16 @@ def _filled(table: Table, column: int, values: Array) -> Array:
     return values
 
 
-def _costs(table: Table) -> list[Any]:
-    column = table.find(*_COST)
-    if column is None:
-        return [None] * len(table)
-    return _filled(table, column, table.numbers(column)).tolist()
-
-
-def _breaks(table: Table) -> tuple[list[list[tuple[float, float]]], set[int | None]]:
+def _breaks(table: Table) -> tuple[list[list[tuple[float, float]]], set[int]]:
     """Each row's breaks, from ranges or from starts with ends or lengths; and the columns read."""
     parts: dict[str, dict[str, int]] = {}
     for at, name in enumerate(table.header):
-        if match := _BREAK.fullmatch(cells.key(re.sub(r"[(\[].*", "", name))):
-            role = {"": "start", "from": "start", "to": "end"}.get(match[2], match[2])
-            parts.setdefault(match[1], {})[role if role in ("start", "end") else "length"] = at
+        if _is_break(name):
+            bare = re.sub(r"[(\[].*", "", name)
+            said = ideas(bare) | ideas(words(bare)[-1])
+            which = " ".join(word for word in words(bare) if ideas(word) & {"break", "limit"})
+            role = "length" if said & {"duration", "unit", "least"} else "start"
+            parts.setdefault(which, {})["end" if "end" in said else role] = at
     breaks: list[list[tuple[float, float]]] = [[] for _ in range(len(table))]
     for part in parts.values():
         first = part.get("start", min(part.values()))
@@ -124,7 +215,7 @@ def _ranges(cell: Cell) -> list[tuple[float, float]]:
     if cells.is_blank(cell) or cells.text(cell) == "0":
         return []
     found = []
-    text = re.sub(r"\s*([-–—]|\bto\b)\s*", "-", cells.text(cell))
+    text = cells.RANGE.sub("-", cells.text(cell))
     for word in filter(None, re.split(r"\s*(?:[;,|/&+]|\band\b)\s*|\s+(?=\d)", text)):
         start, end = cells.time_range(word) if "-" in word else (0, None)
         if end is None:
@@ -133,11 +224,24 @@ def _ranges(cell: Cell) -> list[tuple[float, float]]:
     return found
 
 
-def _from_columns(table: Table, centre: CallCentre) -> list[Shift]:
+def _has_a_row_for_each_shift(
+    table: Table, found: Found, slots: list[int], centre: CallCentre
+) -> bool:
+    if found.keys() & {"name", "cost"} or any(":" in name for name in table.header):
+        return True
+    labels = table.columns[0].filled()
+    named = 0 not in slots and not any(_slot(label) is not None for label in labels)
+    return named or (len(slots) == centre.periods != len(table) and not found)
+
+
+def _from_columns(table: Table, found: Found, centre: CallCentre) -> list[Shift]:
     """A row for each period and a column for each shift, perhaps with a row of costs."""
-    time = table.find(*_TIME)
-    labels = {time, table.find(*_END), *map(table.find, _TIME)}
-    priced = np.array([any(cells.key(cell) in _COST for cell in row[:3]) for row in table.rows])
+    time = found.get("start", found.get("time"))
+    timed = (at for at, name in enumerate(table.header) if SHIFTS["time"].rank(name))
+    labels = {time, found.get("end"), *timed}
+    priced = np.array(
+        [any(SHIFTS["cost"].rank(cells.text(cell)) for cell in row[:3]) for row in table.rows]
+    )
     body, prices = table.take(~priced), table.take(priced)
     first = min(
         at for at in range(len(table.header)) if _holds_marks(table, at) and at not in labels
@@ -168,7 +272,8 @@ def _is_remark(table: Table, column: int) -> bool:
 
 
 def _warn_unused(table: Table, columns: Sequence[int]) -> None:
-    if names := [table.header[at] for at in columns if table.header[at]]:
+    filled = (at for at in columns if table.header[at] or (at and table.columns[at].filled()))
+    if names := [table.header[at] or str(at + 1) for at in filled]:
         warnings.warn(f"{table.path}: the columns {listed(names)} are not used", stacklevel=2)
 
 
@@ -183,18 +288,27 @@ def _times(table: Table, column: int) -> Array:
     return table.times(column)
 
 
-def _from_rows(table: Table, slots: list[int], centre: CallCentre) -> list[Shift]:
+def _from_rows(table: Table, found: Found, slots: list[int], centre: CallCentre) -> list[Shift]:
     """A row for each shift and a column for each period."""
-    heads = [table.header[at] for at in slots]
-    times = None if all(head.isdigit() for head in heads) else np.array([*map(_slot, heads)], float)
+    times = _heading_times([table.header[at] for at in slots], centre)
     marks = np.nan_to_num([table.read(at, _mark) for at in slots]).T
-    name = table.find(*_NAME) or 0
+    name = found.get("name", 0)
     names = table.texts(name) if name not in slots else [""] * len(table)
     shifts = []
-    for row, cost in enumerate(_costs(table)):
+    for row, details in enumerate(_details(table, found)):
         with units.field(table.where(row)):
-            shifts.append(_from_marks(names[row] or str(row + 1), marks[row], times, cost, centre))
+            shift = _from_marks(names[row] or str(row + 1), marks[row], times, None, centre)
+            shifts.append(replace(shift, **details))
     return shifts
+
+
+def _heading_times(heads: list[str], centre: CallCentre) -> Array | None:
+    """The times in the headings. Bare numbers are hours, unless they count the centre's periods."""
+    if not all(head.isdigit() for head in heads):
+        return np.array([*map(_slot, heads)], float)
+    first, last = int(heads[0]), max(map(int, heads))
+    counted = first == 1 or (first == 0 and len(heads) == centre.periods != 24)
+    return None if counted or last > 24 else 3600.0 * np.array([*map(int, heads)])
 
 
 def _from_marks(name: str, marks: Array, times: Any, cost: Any, centre: CallCentre) -> Shift:
@@ -229,11 +343,9 @@ def _slot(cell: Cell) -> float | None:
 
 
 def _mark(cell: Cell) -> float:
-    word = cells.text(cell).lower()
-    value = _MARKS.get(word, cells.number(word.replace(",", ".")) if word[0] in "01" else None)
-    if value not in (0, 1):
+    if (mark := contents.flag(cell)) is None:
         raise InputError(f"{units.shown(cells.text(cell))} is neither 0 nor 1")
-    return float(value or 0)
+    return float(mark)
 
 
 def _holds_marks(table: Table, column: int) -> bool:

@@ -13,6 +13,7 @@ SAVED = {
     "cr": CLEAN.replace("\n", "\r"),
     "continental": "Prévision;;;\n\n Heure ;APPELS;Agents;TMO (s)\n11h30;950;60;200\n"
     "12h00;1.020,5;70;185\n;;;\n12h30;1 100;75;190\nTotal;3.070,5;;\n".encode("cp1252"),
+    "times under an unknown heading": CLEAN.replace("start", "zzz"),
     "declared": "sep=|\n" + CLEAN.replace(",", "|"),
     "words": 'Time,Calls Offered,Staff,Handle Time\n12:30 PM,"1,100",75,3:10\n'
     '11:30am,950,60,3:20\nNoon,"1,020.5",70,3:05\n,"3,070.5",,\n',
@@ -127,8 +128,8 @@ def test_headings_that_could_mislead(load):
     assert centre.calls == (5, 10)
     with pytest.warns(UserWarning, match="no handle times"):
         load("date,time,calls,Service (%),Duration\n1/2/24,8:00,1,80,30\n1/2/24,8:30,2,85,30\n")
-    with pytest.warns(UserWarning, match="not the interval's total"):
-        load("start,calls,handle time\n8:00,100,20000\n8:30,120,24000\n")
+    with pytest.warns(UserWarning, match="grows with the calls"):
+        assert load("start,calls,handle time\n8:00,100,20000\n8:30,120,24000\n").service.mean == 200
 
 
 def test_a_blank_handle_time_takes_the_weighted_mean(load):
@@ -144,14 +145,14 @@ def test_a_blank_handle_time_takes_the_weighted_mean(load):
         (rows("8:00", "8:30", "9:00", "9:10"), {}, "09:10 follows 09:00, but other rows are 30min"),
         (rows("8:00", "soon"), {}, "line 3, column 'start': 'soon' is not a time of day"),
         (rows("8-9", "9-10", "10-12"), {}, "line 4, column 'start': the others last 1h"),
-        ("8:00,5\n9:00,7\n", {}, "there is no header"),
+        ("8:00,5,1\n9:00,7,2\n", {}, "there is no header.* --column calls=2"),
         (rows("8:00"), {}, "--period"),
         (rows(*["8:00"] * 21_000), {}, "past the limit of 20,000 rows; .* use ccmodel fit"),
         (CLEAN, {"period": "1h"}, "the rows are 30min apart, but --period is 1h"),
         (CLEAN.replace("950", ""), {}, "line 2, column 'calls': has no number"),
         (CLEAN.replace("950", "-1"), {}, "line 2, column 'calls': must not be negative"),
         (CLEAN.replace("70", "200000"), {}, "line 3, column 'agents': is past the limit"),
-        (CLEAN.replace("calls", "n"), {}, "no column of calls .* --column calls=NAME"),
+        (CLEAN.replace("calls", "zzz"), {}, "no column of calls .* --column calls=NAME"),
         (CLEAN, {"columns": {"calls": "n"}}, "there is no column 'n'"),
         (CLEAN, {"columns": {"cals": "n"}}, "did you mean 'calls'"),
         (CLEAN, {"service": "3"}, "service: '3' has no unit"),

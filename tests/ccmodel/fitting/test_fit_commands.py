@@ -91,7 +91,8 @@ def test_a_report_states_what_was_assumed_of_a_plan(capsys, tmp_path):
         "Agents are rounded to the nearest whole number.",
         "Calls arrive at random, at a steady rate within each period.",
         "Handle time: exponential, mean 200s (as given).",
-        "Patience: unlimited, so nobody hangs up (assumed; --patience sets it).",
+        "Patience: unlimited (assumed; --patience sets it).",
         "Busyness: gamma with shape 100, so days vary by 10.0% beyond chance (as given).",
         "Threshold: 20s (assumed; --threshold sets it).",
+        "Start: empty (assumed; --start sets it).",
     ]

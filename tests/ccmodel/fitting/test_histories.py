@@ -188,7 +188,6 @@ def test_call_types_kept_apart_up_to_the_limit(fit):
 @pytest.mark.parametrize(
     ("factor", "warning"),
     [
-        (lambda rng: rng.gamma(50, 1 / 50, (40, 8)), "more variable than one daily factor"),
         (lambda rng: 1 + 0.4 * (np.arange(40)[:, None] % 5 == 0), "weekdays differ: Mondays"),
         (lambda rng: np.linspace(0.7, 1.3, 40)[:, None], "calls drift by +"),
         (lambda rng: 1 - 0.8 * (np.arange(40)[:, None] == 7), "unlike the rest: 2024-03-13"),
@@ -217,7 +216,7 @@ def test_identical_days_have_no_busyness(fit):
 @pytest.mark.parametrize(
     ("contents", "options", "message"),
     [
-        (COUNTS.replace("calls", "recibidos"), {}, "--column calls=NAME"),
+        (COUNTS.replace("calls", "zzz"), {}, "--column calls=NAME"),
         (COUNTS.replace("date", "when"), {}, "same day and time as line .* --column date=NAME"),
         (COUNTS.replace("0\n", "0 x\n"), {}, "line 2, column 'calls': count is not a number"),
         (COUNTS, {"period": "45min"}, "must be a multiple of that, not 45min"),
