@@ -52,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--wander",
         choices=("gamma", "days", "none"),
         help="rates vary within a day by gamma factors, as on the history's own days, or not at "
-        "all (default: gamma if the history calls for it)",
+        "all (default: one of the first two, if the history calls for it)",
     )
     add(
         "--wrap-up",

@@ -53,7 +53,7 @@ def moments(records: Records, role: str) -> Stamps:
 def starts(records: Records, period: float | None, hours: tuple[float, float] | None) -> Starts:
     """Each row's day and start. `period` and `hours` place rows that have no time of day."""
     if is_daily(records):
-        return _whole_days(records, hours)
+        return _whole_days(records, hours or ((0, period) if period == DAY else None))
     if (numbers := interval_numbers(records, period)) is not None:
         length = _numbered_length(records, numbers, period)
         stamps = Stamps(np.full(len(numbers), np.nan), numbers * length)
@@ -61,6 +61,8 @@ def starts(records: Records, period: float | None, hours: tuple[float, float] | 
         if not records.has("start") and records.has("date") and "start" not in records.named:
             raise _no_times(records, records.use("date"))
         length, stamps = None, moments(records, "start")
+        if len(np.unique(stamps.days[stamps.times == 0])) > 1 and not np.any(stamps.times > 0):
+            raise _no_times(records, records.use("start"))
     if np.isnan(stamps.days).all():
         days, dated, labels = _days(records, stamps.times)
         return Starts(days, _with_afternoons(records, days, stamps.times), dated, labels, length)

@@ -184,7 +184,7 @@ def statement(centre: CallCentre, key: str) -> str:
 
 
 def _wander_text(wander: Any) -> str:
-    words = f"each period's rate varies by about {wander.spread:.1%} more"
+    words = f"a period's rate varies by about {wander.spread:.1%} more"
     if wander.profiles:
         return f"{words}, as on one of {len(wander.profiles):,} real days"
     return f"{words}, by gamma factors with a correlation of {wander.correlation:g} with the next"

@@ -27,6 +27,7 @@ _WORDS = {
     "outbound": """outbound outgoing out outdial autodial dialer dialler manual preview internal
         intern interne interna saliente* sortant* ausgehend* sainte* realizadas ativo""",
     "answer": """answer answered ans served connect connected accepted pickup picked_up talked
+        successful
         contestad* atendid* respondid* repondu* reponse respuesta decroch* angenommen* annahme
         beantwortet* nca""",
     "handled": "handled nch completed complete traite traites bearbeitet*",

@@ -15,6 +15,7 @@ from ccmodel.fitting.history import History
 from ccmodel.fitting.unusual import unusual_days
 
 WANDERS = ("gamma", "days", "none")
+_DAYS_TO_RESAMPLE = 60  # so many real days show the skew of the factors better than a gamma does
 
 
 @dataclass
@@ -67,7 +68,8 @@ def _wander(
         if choice != "none" and not enough:
             raise history.error(f"{days} days without gaps are too few to fit a wander")
     elif excess and enough and automatic:
-        choice, why = "gamma", f"chosen because {excess}; --wander none leaves it out"
+        choice = "days" if days >= _DAYS_TO_RESAMPLE else "gamma"
+        why = f"chosen because {excess}; --wander none leaves it out"
     if choice == "days":
         return wandering.profiles(residuals), why
     if choice == "gamma" and (fitted := wandering.gamma(residuals)):

@@ -26,11 +26,12 @@ _CORRELATIONS = np.arange(96) / 100
 class Residuals:
     """For the days without gaps: each period's residual, and the calls expected given the day.
 
-    Both are 0 where the centre is closed.
+    Both are 0 where the centre is closed. `levels` say how busy each of those days was.
     """
 
     values: Array
     calls: Array
+    levels: Array
     freedom: float
 
     @classmethod
@@ -39,7 +40,9 @@ class Residuals:
         whole = ~np.isnan(grid.counts).any(axis=1) & (grid.factors > 0)
         calls = grid.fitted[whole]
         values = np.divide(grid.counts[whole], calls, out=np.ones(calls.shape), where=calls > 0) - 1
-        return cls(values, calls, 1 - len(grid.profiles) / max(len(grid.days), 2))
+        return cls(
+            values, calls, grid.factors[whole], 1 - len(grid.profiles) / max(len(grid.days), 2)
+        )
 
     @property
     def shares(self) -> Array:
@@ -55,6 +58,23 @@ class Residuals:
             chance = chance + 1 / self.calls.clip(1e-9)
         products = self.values[:, near] * self.values[:, far] / self.freedom - chance
         return np.sum(weights * products, axis=0) / weights.sum(axis=0).clip(1e-9)
+
+    @property
+    def of_total(self) -> float:
+        """The variance of a day's level, beyond chance."""
+        chance = np.mean(self.levels / self.calls.sum(axis=1))
+        return max(float(np.var(self.levels) / self.freedom - chance), 0)
+
+    def swings(self, explained: Array | float = 0) -> Array:
+        """What each period's variance gains by swinging with the day, beyond what is `explained`.
+
+        Busy days may be busier in the morning than in the evening, which one factor a day cannot
+        show. Service in a period depends on its whole variance, so the wander makes that up.
+        """
+        by_day = 2 * ((self.levels - 1) * self.levels)[:, None] * self.values / self.freedom
+        gaps = by_day.mean(axis=0) - explained
+        noise = self.shares @ by_day.var(axis=0) / len(by_day)
+        return gaps * max(1 - noise / max(self.shares @ gaps**2, 1e-18), 0)
 
 
 def gamma(residuals: Residuals) -> Wander | None:
@@ -81,6 +101,7 @@ def gamma(residuals: Residuals) -> Wander | None:
     variances = np.full(len(shares), variance_and_misfit(correlation)[0])
     if len(residuals.values) >= _DAYS_FOR_SHAPES:
         variances = _by_period(residuals, variances, correlation)
+        variances = _allowing_for_busy_days(residuals, variances, correlation)
     shapes = [float(f"{1 / variance:.4g}") for variance in variances.clip(1e-9, 50)]
     return Wander(shape=shapes if len(set(shapes)) > 1 else shapes[0], correlation=correlation)
 
@@ -93,6 +114,24 @@ def _by_period(residuals: Residuals, variances: Array, correlation: float) -> Ar
     for _ in range(10):
         own = variances + seen - _covariance(np.sqrt(variances), residuals.shares, correlation, 0)
         variances = np.maximum(trust * own + (1 - trust) * pooled, pooled / 10)
+    return variances
+
+
+def _allowing_for_busy_days(residuals: Residuals, variances: Array, correlation: float) -> Array:
+    """The variances with which each period's calls vary as much in all as they really do."""
+    shares, of_total = residuals.shares, residuals.of_total
+
+    def busyness(variances: Array) -> float:
+        scaled = shares * np.sqrt(variances)
+        return max((1 + of_total) / (1 + scaled @ _smoothed(scaled, correlation)) - 1, 0)
+
+    modelled = (1 + busyness(variances)) * (1 + variances) - 1
+    deviations = np.sqrt(variances)
+    with_day = deviations * _smoothed(shares * deviations, correlation)
+    wanted = modelled + residuals.swings(2 * (with_day - shares @ with_day))
+    floor = shares @ variances / 10
+    for _ in range(20):
+        variances = np.maximum((1 + wanted) / (1 + busyness(variances)) - 1, floor)
     return variances
 
 
@@ -113,12 +152,13 @@ def _smoothed(values: Array, correlation: float) -> Array:
 
 
 def profiles(residuals: Residuals) -> Wander:
-    """Each day's own factors, shrunk so that chance, which is simulated anew, is not in twice."""
-    # A quiet day's residual is more chance than a busy day's, and is shrunk further.
+    """Each day's own factors beside its total, scaled to the variance that is not chance."""
     real = residuals.excess(0).clip(0)
-    shrink = np.sqrt(real / (real + 1 / residuals.calls.clip(1e-9)) / residuals.freedom)
-    rows = (1 + shrink * residuals.values).clip(0)
-    return Wander(profiles=rows[-_MOST_PROFILES:].round(3).tolist())
+    wanted = np.maximum(real + residuals.swings() / (1 + residuals.of_total), real / 10)
+    # Chance is simulated anew, and is a larger part of a quiet day's residual.
+    seen = (real + 1 / residuals.calls.clip(1e-9)) * residuals.freedom
+    rows = 1 + residuals.values * np.sqrt(wanted / seen)
+    return Wander(profiles=rows[-_MOST_PROFILES:].clip(0).round(3).tolist())
 
 
 def total_variance(wander: Wander, grid: Grid) -> float:
