@@ -5,7 +5,7 @@ import difflib
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ T = TypeVar("T")
 DAY = 86_400
 LONGEST = 1e12
 _UNITS = {"h": 3600, "min": 60, "s": 1}
+_WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DURATION = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)\s*([a-z]*)\s*", re.I)
 _CLOCK = re.compile(r"\s*([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?\s*")
 
@@ -112,6 +113,14 @@ def clock_text(time: float) -> str:
     """A time in seconds after some midnight, as on a clock."""
     minutes, second = divmod(round(time) % DAY, 60)
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{second:02}" if second else "")
+
+
+def weekday(label: str) -> int | None:
+    """From 0 for Monday, the weekday of a label such as "Mon", "Monday" or "2025-01-06"."""
+    with suppress(ValueError):
+        return datetime.date.fromisoformat(label).weekday()
+    word = label.strip().lower()
+    return next((n for n, day in enumerate(_WEEK) if len(word) > 2 and day.startswith(word)), None)
 
 
 def is_list(value: Any) -> bool:

@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ SERVICE_LEVELS = {
     "adjusted": "calls answered within the threshold, over all but the short abandons",
     "answered": "calls answered within the threshold, over the calls answered",
 }
+Centre = TypeVar("Centre", bound="Scenario")
+
 STARTS = ("empty", "steady")
 _TIMES = ("service", "patience", "wrap_up")
 
@@ -180,6 +182,17 @@ class Scenario:
         return self.periods // len(self.days or [None])
 
     @property
+    def period_starts(self) -> Array:
+        """When each period starts, in seconds after the first day's midnight."""
+        day, period = np.divmod(np.arange(self.periods), self.periods_a_day)
+        return (self.opens or 0) + day * units.DAY + period * self.period
+
+    @property
+    def closes_at_night(self) -> bool:
+        """Whether it has `days` of under 24 hours."""
+        return bool(self.days) and units.DAY / self.period - self.periods_a_day > 1e-9
+
+    @property
     def one_queue(self) -> bool:
         """Whether there is one call type, whose calls one group takes in order of arrival."""
         return len(self.call_types) == len(self.agent_groups) == 1 and not self.waits_for.any()
@@ -192,7 +205,7 @@ class Scenario:
     @property
     def period_labels(self) -> list[str]:
         """When each period starts, or its number from 1 if the opening time is not known."""
-        starts = [(self.opens or 0) + p * self.period for p in range(self.periods_a_day)]
+        starts = self.period_starts[: self.periods_a_day].tolist()
         numbers = [str(period + 1) for period in range(len(starts))]
         if self.days:
             times = numbers if self.opens is None else list(map(units.clock_text, starts))
@@ -292,30 +305,32 @@ class Scenario:
             parts = units.parts(self.period, units.seconds(period))
             if parts * self.periods > skills.MOST_PERIODS:
                 raise InputError(f"would pass the limit of {skills.MOST_PERIODS:,} periods")
-        changes = _split(self, parts) | {"period": period}
-        for key in ("types", "groups"):
-            if records := getattr(self, key):
-                changes[key] = [replace(record, **_split(record, parts)) for record in records]
-        if self.wander and parts > 1:
-            changes["wander"] = replace(self.wander, every=self.wander.every or self.period)
-        return self.replace(**changes)
+        wander = self.wander
+        if wander and parts > 1:
+            wander = replace(wander, every=wander.every or self.period)
+        periods = np.repeat(np.arange(self.periods), parts)
+        return with_periods(self, periods, 1 / parts, period=period, wander=wander)
 
 
-def _split(record: Any, parts: int) -> dict[str, Any]:
-    """The fields of a centre, type or group that change when each period becomes `parts`."""
+def with_periods(centre: Centre, periods: Array, calls: Any = 1, **changes: Any) -> Centre:
+    """A centre made of those of its periods, whose calls are multiplied by `calls`."""
 
-    def finer(value: Any) -> Any:
+    def chosen(value: Any) -> Any:
         if isinstance(value, Redial):
-            return replace(value, after=finer(value.after))
+            return replace(value, after=chosen(value.after))
         if isinstance(value, Distribution):
-            return value.replace(mean=finer(value.mean))
-        return np.repeat(value, parts).tolist() if isinstance(value, tuple) else value
+            return value.replace(mean=chosen(value.mean))
+        return np.take(value, periods).tolist() if isinstance(value, tuple) else value
 
-    keys = [key for key in ("agents", *_TIMES, "redial") if getattr(record, key, None)]
-    changes = {key: finer(getattr(record, key)) for key in keys}
-    if calls := getattr(record, "calls", None):
-        changes["calls"] = np.repeat(calls, parts) / parts
-    return changes
+    def changed(record: Any) -> dict[str, Any]:
+        keys = [key for key in ("calls", "agents", *_TIMES, "redial") if getattr(record, key, None)]
+        found = {key: chosen(getattr(record, key)) for key in keys}
+        return found | ({"calls": np.multiply(found["calls"], calls)} if "calls" in found else {})
+
+    for key in ("types", "groups"):
+        if records := getattr(centre, key):
+            changes[key] = [replace(record, **changed(record)) for record in records]
+    return centre.replace(**changed(centre) | changes)
 
 
 def _read_days(labels: Any) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ library inside `run`, so that help appears at once.
 """
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -31,6 +32,8 @@ INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     words = sys.argv[1:] if argv is None else list(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="replace")  # for a console that lacks some character
     args = _parser(words[0] if words else None).parse_args(words)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _complain("warning", message)

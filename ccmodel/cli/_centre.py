@@ -9,35 +9,31 @@ from ccmodel.cli._scenario import add_scenario_options, load_scenario
 
 if TYPE_CHECKING:
     from ccmodel.centre.scenario import CallCentre
-    from variance import Estimate, Results
+    from variance import Results
 
-# Each measure's label, and the factor and unit that it is shown in.
-LABELS = {
-    "service_level": ("service level", 100, "%"),
-    "abandonment": ("abandonment", 100, "%"),
-    "mean_wait": ("mean wait", 1, "s"),
-    "occupancy": ("occupancy", 100, "%"),
-}
+_USUAL_DAYS = 10_000
 
 
 def add_estimate_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options for simulating a centre."""
     add = parser.add_argument
-    add("--days", type=int, default=10_000, metavar="N", help="days to simulate (default: 10000)")
+    runs = "days to simulate; for a scenario of several days, runs of it (default: 10000 days)"
+    add("--days", type=int, metavar="N", help=runs)
     add(
         "--method",
         default="best",
         help="best (default), crude, antithetic, controls, stratified, combined or auto",
     )
-    add("--engine", default="auto", choices=("auto", "simpy", "compiled"))
-    add("--sync", default="ac", help="which calls draw which times: ac, ad, bc, bd or single")
+    add("--engine", default="auto", choices=("auto", "simpy", "compiled", "events"))
+    strategies = "which calls draw which times: ac, ad, bc, bd, single or single-ac"
+    add("--sync", default="ac", help=strategies)
     add("--daily", action="store_true", help="leave out the measures by period")
     add("--plot", metavar="FILE", help="plot the measures by period, as PNG, PDF or SVG")
     add_run_arguments(parser, checkpoint=True)
     add_scenario_options(parser)
 
 
-def estimate_options(args: argparse.Namespace) -> dict[str, Any]:
+def estimate_options(args: argparse.Namespace, centre: "CallCentre") -> dict[str, Any]:
     """Those options as keyword arguments. It checks any plot's path, and warns of compiling."""
     if args.plot:
         from ccmodel.errors import InputError
@@ -46,12 +42,14 @@ def estimate_options(args: argparse.Namespace) -> dict[str, Any]:
         check_plot_path(args.plot)
         if args.daily:
             raise InputError("--plot shows the measures by period, which --daily leaves out")
-    if args.engine != "simpy" and sys.stderr.isatty():
+    if args.engine in ("auto", "compiled") and sys.stderr.isatty():
         from ccmodel.centre.compiled.engine import is_cached
 
         if not is_cached():
             print("Compiling the engine, which takes up to half a minute once.", file=sys.stderr)
     chosen = {name: getattr(args, name) for name in ("days", "method", "engine", "sync")}
+    if args.days is None:
+        chosen["days"] = _USUAL_DAYS // len(centre.days or [None])
     return chosen | {"by_period": not args.daily}
 
 
@@ -71,35 +69,31 @@ def describe(centre: "CallCentre") -> str:
     from ccmodel.units import duration_text
 
     hours = centre.staffing.sum() * centre.period / 3600
+    days = f"{len(centre.days)} days of " if len(centre.days or ()) > 1 else ""
     return (
-        f"{centre.periods} × {duration_text(centre.period)}, "
+        f"{days}{centre.periods_a_day} × {duration_text(centre.period)}, "
         f"{centre.expected_calls.sum():,.0f} calls expected, {hours:,.6g} agent-hours"
     )
 
 
-def effort(results: "Results", method: str) -> str:
+def effort(centre: "CallCentre", results: "Results", method: str) -> str:
     """What was run, in a line."""
     pilot = f" ({results.pilot:,} of them pilots)" if results.pilot else ""
     partial = "PARTIAL: " if results.partial else ""
-    return f"{partial}{results.n:,} days{pilot}, method {method}, seed {results.seed}"
+    runs = f"runs of {len(centre.days)} days" if len(centre.days or ()) > 1 else "days"
+    return f"{partial}{results.n:,} {runs}{pilot}, method {method}, seed {results.seed}"
 
 
-def heading(measure: str) -> str:
-    """A measure's label with its unit."""
-    label, _, unit = LABELS[measure]
-    return f"{label} ({unit})"
+def measures(results: "Results") -> list[str]:
+    """The names of the measures that these results have."""
+    from ccmodel.centre.figures import LABELS
 
-
-def figure(measure: str, estimate: "Estimate") -> str:
-    """The mean ± the half-width, in the measure's unit."""
-    from variance.text import rounded
-
-    mean, width = (LABELS[measure][1] * value for value in (estimate.mean, estimate.half_width))
-    return f"{rounded(mean, width)} ± {rounded(width, width)}"
+    return [measure for measure in LABELS if measure in results]
 
 
 def show_details(centre: "CallCentre", results: "Results", inputs: bool) -> None:
     """The tables by type, group and period; with `inputs`, beside their calls and agents."""
+    from ccmodel.centre.figures import LABELS, figure, heading
     from ccmodel.cli._output import show, show_table
 
     calls, agents = centre.expected_calls, centre.staffing
@@ -138,14 +132,35 @@ def show_notes(centre: "CallCentre", results: "Results", assumptions: list[str])
 
     thresholds = ", ".join(dict.fromkeys(duration_text(k.threshold) for k in centre.call_types))
     show()
-    show(f"± gives the 95% interval. The threshold is {thresholds}.")
+    show(f"± or brackets give the 95% interval. The threshold is {thresholds}.")
     show(f"Service level: {SERVICE_LEVELS[centre.service_level]}.")
-    for note in (*assumptions, *results.notes):
+    show(start_note(centre))
+    for note in (*assumptions, *filter(_is_reported, results.notes)):
         show(note)
+
+
+def start_note(centre: "CallCentre") -> str:
+    """How the run began, in a line."""
+    from ccmodel.units import duration_text
+
+    if centre.start == "empty":
+        return "Start: empty, with no calls in progress at opening; --start steady changes that."
+    warm_up = duration_text(centre.timeline.opening)
+    return f"Start: steady, as if the scenario repeated for ever, after a warm-up of {warm_up}."
+
+
+def _is_reported(note: Any) -> bool:
+    """Whether a note is on the whole run, or on some measure that the report shows."""
+    from ccmodel.centre.figures import LABELS
+
+    names = (name.rpartition(".")[2].partition("_by_")[0] for name in note.outputs)
+    return not note.outputs or any(name in LABELS for name in names)
 
 
 def as_json(results: "Results", method: str, assumptions: list[str]) -> dict[str, Any]:
     """The day's measures under "estimates", and the others under "by_period" and the like."""
+    from ccmodel.centre.figures import LABELS
+
     report = results.to_dict()
     everything = report.pop("estimates")
     sections: dict[str, dict[str, Any]] = {}

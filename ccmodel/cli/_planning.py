@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _OPTIONS = (
     *("target", "period_target", "type_target", "type_period_target"),
     *("max_abandonment", "max_period_abandonment", "min_agents", "max_agents"),
+    *("max_wait", "max_daily_wait", "max_occupancy"),
     *("shrinkage", "confidence", "effort"),
 )
 
@@ -37,6 +38,11 @@ def counts(text: str) -> Any:
     return [*map(int, text.split(","))] if "," in text else int(text)
 
 
+def times(text: str) -> Any:
+    """One duration, or a list of them."""
+    return text.split(",") if "," in text else text
+
+
 def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the scenario, the targets and the options of the search."""
     parser.add_argument("scenario", help=SCENARIO_HELP)
@@ -51,12 +57,16 @@ def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
         add(flag, type=shares, metavar="SHARE", help=what)
     add("--max-abandonment", type=share, metavar="SHARE", help="most abandonment for the day")
     add("--max-period-abandonment", type=shares, metavar="SHARE", help="the same in each period")
+    add("--max-wait", type=times, metavar="TIME", help="longest mean wait in each period, as 30s")
+    add("--max-daily-wait", metavar="TIME", help="the same for the day")
+    add("--max-occupancy", type=shares, metavar="SHARE", help="most occupancy in each period")
 
     add = parser.add_argument_group("the plan").add_argument
     least = "fewest agents for each call type in a period with calls (default: 1)"
     add("--min-agents", type=counts, metavar="N", help=least)
     add("--max-agents", type=counts, metavar="N", help="most agents at once; or one a period")
-    add("--shrinkage", type=share, metavar="SHARE", help="rostered time not spent on the phones")
+    lost = "rostered time not spent on the phones; or one a period"
+    add("--shrinkage", type=shares, metavar="SHARE", help=lost)
     add("--confidence", type=share, metavar="SHARE", help="that the targets hold (default: 0.99)")
     add("--effort", type=float, metavar="FACTOR", help="scales the days simulated (default: 1)")
     add("-o", "--output", metavar="FILE", help="save the plan as a scenario, or as a .csv table")
@@ -126,6 +136,9 @@ def _as_json(plan: "Plan", assumptions: list[str]) -> dict[str, Any]:
         "periods": plan.centre.period_labels,
         "checks": checks,
         "confidence": plan.confidence,
+        "days_met": plan.days_met,
+        "start": plan.centre.start,
+        "uncovered": plan.uncovered,
         "shrinkage": plan.shrinkage,
         "rostered": described(plan.rostered),
         "erlang": plan.erlang and described(plan.erlang),
@@ -139,20 +152,28 @@ def _as_json(plan: "Plan", assumptions: list[str]) -> dict[str, Any]:
 
 
 def _show(plan: "Plan", name: str, assumptions: list[str]) -> None:
+    from ccmodel.centre.figures import figure, heading
     from ccmodel.cli._output import show, show_table
+    from ccmodel.planning.plan import check_table, cost_table
 
     show(f"{name}: {_centre.describe(plan.centre)}", bold=True)
-    show(f"{plan.days:,} days simulated, seed {plan.seed}")
-    measures = [[_centre.heading(m), _centre.figure(m, plan.results[m])] for m in _centre.LABELS]
-    tables = [plan._cost_table(), _shift_table(plan), _period_table(plan), plan._check_table()]
+    show(f"{plan.days * len(plan.centre.days or [None]):,} days simulated, seed {plan.seed}")
+    measures = [[heading(m), figure(m, plan.results[m])] for m in _centre.measures(plan.results)]
+    tables = [cost_table(plan), _shift_table(plan), _period_table(plan), check_table(plan)]
     for header, *rows in [*tables, [["measure", "estimate"], *measures]]:
         if rows:
             show()
             show_table(header, rows)
     show()
+    check = _centre.effort(plan.centre, plan.results, plan.method)
     repairs = f", after {plan.repairs} failed and led to repairs" if plan.repairs else ""
-    show(f"Every target is met, with {100 * plan.confidence:g}% confidence.")
-    show(f"The check ran on fresh numbers: {_centre.effort(plan.results, plan.method)}{repairs}.")
+    if plan.uncovered:
+        show(f"UNCOVERED: {', '.join(plan.uncovered)}. Those calls are left out of every figure.")
+    show(f"Every target is met in the long run, with {100 * plan.confidence:g}% confidence.")
+    daily = sum(check.period is None for check in plan.checks)
+    what = "the day's target" + "s" * (daily > 1) if daily else "all the targets at once"
+    show(f"About {plan.days_met:.0%} of single days meet {what}.")
+    show(f"The check ran on fresh numbers: {check}{repairs}.")
     show(
         "The lower bound is heuristic, not proved: it is the search's model with agents divisible."
     )

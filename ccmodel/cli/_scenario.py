@@ -38,7 +38,14 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
         "or none (a table's default)",
     )
     add_level_options(add)
-    add("--period", metavar="TIME", help="the length of a row, for a table without times")
+    add(
+        "--period",
+        metavar="TIME",
+        help="the length of a row, for a table without times; or a shorter one, to split periods",
+    )
+    add("--start", choices=("empty", "steady"), help="steady: as if it had repeated for ever")
+    add("--wrap-up", metavar="TIME", help="after-call work: a mean, a distribution, or none")
+    add("--queue-limit", type=int, metavar="N", help="callers who may wait; the rest are blocked")
     add_reading_options(parser)
 
 
@@ -88,7 +95,26 @@ def load_scenario(source: str, args: argparse.Namespace) -> "tuple[CallCentre, l
     example = data_path("scenarios", f"{source}.toml")
     path = example if not os.path.exists(source) and os.path.isfile(example) else source
     changes = {name: getattr(args, name) for name in CHANGES}
-    return load_with_assumptions(path, Reading(**reading_options(args)), args.period, changes)
+    reading = Reading(**reading_options(args))
+    centre, assumptions = load_with_assumptions(path, reading, args.period, changes)
+    return _with_rules(centre, args), assumptions
+
+
+def _with_rules(centre: "CallCentre", args: argparse.Namespace) -> "CallCentre":
+    """The centre with any start, wrap-up and limit on the queue that the command gives."""
+    from dataclasses import replace
+
+    from ccmodel import units
+    from ccmodel.files.options import changed
+
+    changes = {"queue_limit": args.queue_limit} if args.queue_limit is not None else {}
+    if args.start not in (None, centre.start):
+        changes |= {"start": args.start, "warm_up": None}
+    if args.wrap_up is not None:
+        with units.field("--wrap-up"):
+            changes["wrap_up"] = changed(centre.wrap_up, args.wrap_up)
+        changes["types"] = centre.types and [replace(k, wrap_up=None) for k in centre.types]
+    return centre.replace(**changes) if changes else centre
 
 
 def check_new_file(path: str, force: bool, source: str | None = None) -> None:

@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ccmodel.centre.estimates import compare
+    from ccmodel.centre.figures import figure, heading
     from ccmodel.cli._output import show, show_json, show_table
     from ccmodel.errors import InputError
     from variance.text import factor, plain
@@ -24,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
         _centre.runnable(s, args) for s in (args.before, args.after)
     )
     assumptions = [f"A: {line}" for line in assumed] + [f"B: {line}" for line in also]
-    chosen = _centre.estimate_options(args)
+    chosen = _centre.estimate_options(args, before)
     if (before.period, before.period_labels) != (after.period, after.period_labels):
         chosen["by_period"] = False
         if args.plot:
@@ -48,15 +49,15 @@ def run(args: argparse.Namespace) -> int:
         for side, centre, source in (("A", before, args.before), ("B", after, args.after)):
             show(f"{side}: {source}: {_centre.describe(centre)}", bold=True)
         numbers = "independent" if args.independent else "common"
-        show(f"{_centre.effort(results, args.method)}, {numbers} random numbers")
+        show(f"{_centre.effort(before, results, args.method)}, {numbers} random numbers")
         show()
         rows = (
             [
-                _centre.heading(m),
-                *(_centre.figure(m, results[side + m]) for side in ("before.", "after.", "")),
+                heading(m),
+                *(figure(m, results[side + m]) for side in ("before.", "after.", "")),
                 factor(gain(m)),
             ]
-            for m in _centre.LABELS
+            for m in _centre.measures(results)
         )
         show_table(["measure", "A", "B", "B - A", "variance reduction"], rows)
         names = [[r.name for r in c.call_types + c.agent_groups] for c in (before, after)]
@@ -64,6 +65,8 @@ def run(args: argparse.Namespace) -> int:
             show()
             show("B - A in detail:")
             _centre.show_details(before, results, inputs=False)
+        if after.start != before.start:
+            assumptions.insert(0, f"B: {_centre.start_note(after)}")
         _centre.show_notes(before, results, assumptions)
         show("Variance reduction is measured against crude Monte Carlo on independent numbers.")
     if args.plot:

@@ -22,7 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "and shifts; or the example: day-shifts",
     )
     parser.add_argument(
-        "--costs", type=costs, metavar="C1,C2,…", help="one for each shift, in place of the file's"
+        "--costs",
+        type=costs,
+        metavar="C1,C2,...",
+        help="one for each shift, in place of the file's",
     )
     _planning.add_plan_arguments(parser)
 

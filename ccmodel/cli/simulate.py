@@ -14,27 +14,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ccmodel.centre.estimates import simulate
+    from ccmodel.centre.figures import figure, heading
     from ccmodel.cli._output import show, show_json, show_table
     from variance.text import factor
 
     centre, assumptions = _centre.runnable(args.scenario, args)
-    chosen = _centre.estimate_options(args)
+    chosen = _centre.estimate_options(args, centre)
     with run_options(args) as options:
         results = simulate(centre, **chosen, **options)
     if args.json:
         report = _centre.as_json(results, args.method, assumptions)
-        show_json(report | {"periods": centre.period_labels})
+        show_json(report | {"periods": centre.period_labels, "start": centre.start})
     else:
         show(f"{centre.name or args.scenario}: {_centre.describe(centre)}", bold=True)
-        show(_centre.effort(results, args.method))
+        show(_centre.effort(centre, results, args.method))
         show()
         rows = (
             [
-                _centre.heading(m),
-                _centre.figure(m, results[m]),
+                heading(m),
+                figure(m, results[m]),
                 factor(results[m].variance_reduction),
             ]
-            for m in _centre.LABELS
+            for m in _centre.measures(results)
         )
         show_table(["measure", "estimate", "variance reduction"], rows)
         _centre.show_details(centre, results, inputs=True)

@@ -16,22 +16,28 @@ class Budget:
     sample: int  # to compare rosters
     precise: int  # to judge or check one
     local: int  # for the whole local search
+    utmost: int  # to which `precise` may be raised, where it cannot settle a target
 
     @classmethod
-    def of(cls, problem: Problem, effort: float) -> "Budget":
-        """Small centres get more days, as theirs are both cheaper and noisier."""
+    def of(cls, problem: Problem, effort: float, work: float) -> "Budget":
+        """Small centres get more days, as theirs are both cheaper and noisier.
+
+        `work` is the cost of a day, in calls through one compiled queue.
+        """
         groups, cells = problem.shape[0], problem.targets.pools.shape[1]
-        work = problem.centre.expected_calls.sum() * (3 if problem.skills.size > 1 else 1)
         work += 200 + 10 * cells
         thrift = effort * min(1, 80_000 / work)
 
         def days(calls: float, least: int, most: int, fewest: int) -> int:
             return max(fewest, round(thrift * np.clip(calls / work, least, most)))
 
+        room = max(20_000_000 // cells, 300)
+        precise = min(days(4e7, 4000, 100_000, 300), room)
         return cls(
             rounds=6 if groups == 1 else min(5 + groups, 10),
             slopes=days(4e6, 1500 if groups == 1 else 3000, 4000, 64),
             sample=days(1e6, 200, 1000, 32),
-            precise=min(days(4e7, 4000, 100_000, 300), max(20_000_000 // cells, 300)),
+            precise=precise,
             local=days(1e8, 8000, 300_000, 0),
+            utmost=min(max(4 * precise, round(2e8 / work)), room),
         )

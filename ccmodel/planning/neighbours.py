@@ -47,7 +47,7 @@ def neighbours(
         shortfalls[rows] = problem.targets.shortfall(levels, needs)
     for move in np.lexsort((costs, shortfalls)):
         found = roster + _row(ons, on[move]) - _row(outs, out[move])
-        if problem.allows(problem.staffing(found)):
+        if problem.allows(found):
             yield found
 
 

@@ -2,9 +2,11 @@
 
 import csv
 import io
+import math
 from dataclasses import dataclass
 from typing import Any
 
+from ccmodel.centre import figures
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.files.scenario import save
 from ccmodel.text_files import Path
@@ -20,8 +22,9 @@ _MOST_CHECKS_SHOWN = 8
 class Check:
     """One target, with the plan's `estimate` on fresh random numbers.
 
-    `measure` is "service_level" or "abandonment". `type` is a call type's name and `period` an
-    index from 0, or None where the target is on them all.
+    `measure` is "service_level", "abandonment", "mean_wait" or "occupancy". `type` is a call
+    type's name and `period` an index from 0, or None where the target is on them all. A target is
+    on the long run, and `days_met` is the share of single days that meet it too.
     """
 
     label: str
@@ -30,6 +33,7 @@ class Check:
     period: int | None
     target: float
     estimate: Estimate
+    days_met: float = math.nan
 
     @property
     def slack(self) -> float:
@@ -37,10 +41,10 @@ class Check:
         return (self.estimate.mean - self.target) * (1 if self.measure == "service_level" else -1)
 
     def _row(self) -> list[str]:
-        mean, width = 100 * self.estimate.mean, 100 * self.estimate.half_width
-        sign = "≥" if self.measure == "service_level" else "≤"
-        figure = f"{text.rounded(mean, width)} ± {text.rounded(width, width)}"
-        return [self.label, f"{sign} {100 * self.target:g}", figure]
+        _, scale, unit = figures.LABELS[self.measure]
+        bound = f"{'>=' if self.measure == 'service_level' else '<='} {scale * self.target:g}{unit}"
+        figure = figures.figure(self.measure, self.estimate)
+        return [self.label, bound, figure, f"{self.days_met:.0%}"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,9 @@ class Plan(Roster):
     never saw, by that `method` of `simulate`. `rostered` is the plan after `shrinkage`, and
     `erlang` the Erlang C plan before it. `lower_bound` is heuristic, not proved. `repairs` counts
     the checks that earlier answers failed, and `days` all the days simulated.
+
+    `days_met` is the share of single days that meet all the targets on the whole day; with none
+    of those, all the targets. `uncovered` names any periods whose calls were left out.
     """
 
     centre: CallCentre
@@ -83,13 +90,15 @@ class Plan(Roster):
     method: str
     checks: tuple[Check, ...]
     confidence: float
-    shrinkage: float
+    shrinkage: Any
     rostered: Roster
     erlang: Roster | None
     lower_bound: float
     repairs: int
     days: int
     seed: int
+    days_met: float = math.nan
+    uncovered: tuple[str, ...] = ()
 
     def save(self, path: Path) -> None:
         """Write the centre with these agents, before shrinkage, as a scenario file."""
@@ -112,7 +121,7 @@ class Plan(Roster):
         for column, label in enumerate(labels):
             for row, group in enumerate(self.centre.agent_groups):
                 if by == "period" or after[row, column]:
-                    names = map(text.spreadsheet_text, (label, group.name))
+                    names = (text.spreadsheet_text(text.printable(n)) for n in (label, group.name))
                     rows.append([*names, before[row, column], after[row, column]])
         buffer = io.StringIO()
         csv.writer(buffer, lineterminator="\n").writerows(rows)
@@ -121,37 +130,39 @@ class Plan(Roster):
                 file.write(buffer.getvalue().encode())
         return buffer.getvalue()
 
-    def _cost_table(self) -> list[list[str]]:
-        rosters = {
-            "this plan": self,
-            f"after {100 * self.shrinkage:g}% shrinkage": self.rostered if self.shrinkage else None,
-            "Erlang C" + (", before shrinkage" if self.shrinkage else ""): self.erlang,
-        }
-        rows = [[n, amount(r.agent_hours), amount(r.cost)] for n, r in rosters.items() if r]
-        return [
-            ["", "agent-hours", "cost"],
-            *rows,
-            ["lower bound (heuristic)", "", amount(self.lower_bound)],
-        ]
-
-    def _check_table(self, most: int | None = None) -> list[list[str]]:
-        tightest = sorted(self.checks, key=lambda c: (c.period is not None, c.slack))[:most]
-        rows = [check._row() for check in (tightest if most else self.checks)]
-        hidden = len(self.checks) - len(rows)
-        more = [[f"and {hidden} more", "", ""]] if hidden else []
-        return [["target", "%", "on fresh numbers"], *rows, *more]
-
     def __repr__(self) -> str:
         used = {name: count for name, count in self.shifts.items() if count}
-        tables = map(aligned, (self._cost_table(), self._check_table(_MOST_CHECKS_SHOWN)))
+        tables = map(aligned, (cost_table(self), check_table(self, _MOST_CHECKS_SHOWN)))
         return "\n\n".join([f"shifts {used}" if used else f"agents {self.agents}", *tables])
 
     def _repr_html_(self) -> str:
         counts = self.shifts or dict(zip(self.centre.period_labels, self.agents, strict=True))
         rows = [[name, str(count)] for name, count in counts.items() if count]
         agents = [["shift" if self.shift_names else "period", "agents"], *rows]
-        tables = self._cost_table(), self._check_table(_MOST_CHECKS_SHOWN), agents
+        tables = cost_table(self), check_table(self, _MOST_CHECKS_SHOWN), agents
         return f"<div>{''.join(map(html_table, tables))}</div>"
+
+
+def cost_table(plan: Plan) -> list[list[str]]:
+    """The plan's hours and cost, beside those of the other rosters."""
+    share = "" if isinstance(plan.shrinkage, tuple) else f"{100 * plan.shrinkage:g}% "
+    rosters = {
+        "this plan": plan,
+        f"after {share}shrinkage": plan.rostered if plan.shrinkage else None,
+        "Erlang C" + (", before shrinkage" if plan.shrinkage else ""): plan.erlang,
+    }
+    rows = [[n, amount(r.agent_hours), amount(r.cost)] for n, r in rosters.items() if r]
+    bound = ["lower bound (heuristic)", "", amount(plan.lower_bound)]
+    return [["", "agent-hours", "cost"], *rows, bound]
+
+
+def check_table(plan: Plan, most: int | None = None) -> list[list[str]]:
+    """A row for each target, or for the tightest few."""
+    tightest = sorted(plan.checks, key=lambda c: (c.period is not None, c.slack / c.target))[:most]
+    rows = [check._row() for check in (tightest if most else plan.checks)]
+    hidden = len(plan.checks) - len(rows)
+    more = [[f"and {hidden} more", "", "", ""]] if hidden else []
+    return [["target", "bound", "on fresh numbers", "days met"], *rows, *more]
 
 
 def amount(value: float) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize, sparse, special
 
 from ccmodel.errors import InputError
-from ccmodel.planning.problem import Problem
+from ccmodel.planning.problem import Choices, Problem
 from ccmodel.planning.response import Response, step_sizes
 from variance.checks import Array
 
@@ -22,6 +22,7 @@ _KNOTS = np.array([0, 0.07, 0.17, 0.32, 0.55, 0.9, 1.4, 2.2, 4])
 _STEPS = np.array([0, 0.2, 0.5, 1, 2, 4])  # the rings of the trust region, in step sizes
 _MISS_PRICE = 20  # of a target's whole allowance, in costs of the plan
 _LIMITS = {"mip_max_nodes": 100, "mip_rel_gap": 1e-3}
+_THOROUGH = {"mip_max_nodes": 5000, "mip_rel_gap": 1e-9}
 MOST_FREE = 40  # decisions, beyond which the integer programmes only round
 
 
@@ -35,18 +36,14 @@ class Solution(NamedTuple):
 class _Programme:
     """Minimises a cost. Its first variables are the roster, held within the problem's limits."""
 
-    def __init__(self, problem: Problem, floor: Array | None, seats: bool = True) -> None:
+    def __init__(self, problem: Choices, floor: Array | None) -> None:
         self._size = len(problem.costs)
         self._costs = [problem.costs / problem.costs.mean()]
         self._floor = np.zeros(self._size) if floor is None else floor
         self._ceilings = [np.full(self._size, np.inf)]
         self._rows: list[tuple[dict[int, Any], Array, bool]] = []
-        each_period = sparse.eye_array(problem.shape[1])
-        able = sparse.kron(problem.skills, each_period) @ problem.matrix
-        self.require({0: able}, problem.least.ravel())
-        if seats and problem.limited:
-            everyone = sparse.kron(np.ones((1, problem.shape[0])), each_period) @ problem.matrix
-            self.require({0: -everyone}, -problem.most)
+        for matrix, least in problem.limits:
+            self.require({0: matrix}, least)
 
     def variables(self, costs: Array, most: Any) -> int:
         """Add a block of variables between 0 and `most`, and return its number."""
@@ -58,10 +55,11 @@ class _Programme:
         """The sum of each matrix times its block of variables must be at `least` that."""
         self._rows.append((blocks, least, exactly))
 
-    def solve(self, whole: bool, near: Array | None = None) -> Solution:
+    def solve(self, whole: bool, near: Array | None = None, thorough: bool = False) -> Solution:
         """The best roster found, and the shadow prices of the last requirement.
 
-        A whole one is looked for first around `near`, by default the best fractional one.
+        A whole one is looked for first around `near`, by default the best fractional one,
+        unless the search is `thorough`.
         """
         blocks, sides, kinds = zip(*self._rows, strict=True)
         rows = [[row.get(index) for index in range(len(self._costs))] for row in blocks]
@@ -71,8 +69,9 @@ class _Programme:
 
         def within(bounds: Array, integers: Array | None = None) -> Any:
             rows = -matrix[~equal], -side[~equal], matrix[equal], side[equal]
+            limits = _THOROUGH if thorough else _LIMITS
             with _silence():
-                return optimize.linprog(costs, *rows, bounds, integrality=integers, options=_LIMITS)
+                return optimize.linprog(costs, *rows, bounds, integrality=integers, options=limits)
 
         bounds = np.stack([np.zeros(len(costs)), np.concatenate(self._ceilings)], axis=1)
         bounds[roster, 0] = self._floor
@@ -86,14 +85,16 @@ class _Programme:
         box[roster, 0] = np.maximum(np.floor(near) - reach, self._floor)
         box[roster, 1] = np.ceil(near) + reach
         integers = np.arange(len(costs)) < self._size
-        if (found := within(box, integers)).x is None:
+        if (found := within(bounds if thorough else box, integers)).x is None:
             found = _solved(within(bounds, integers))
         return Solution(found.x[roster].round().astype(int), np.zeros(len(sides[-1])))
 
 
 def _solved(result: Any) -> Any:
     if result.x is None:
-        raise InputError("no plan has min_agents for every call type and is within max_agents")
+        raise InputError(
+            "no plan has the agents needed and is within max_agents and the shifts' limits"
+        )
     return result
 
 
@@ -121,11 +122,11 @@ def _flush_c() -> None:
         ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
 
 
-def cover(problem: Problem, needed: Array, floor: Array | None = None) -> Array:
-    """The cheapest whole roster with at least the `needed` staffing, whatever `max_agents` is."""
-    programme = _Programme(problem, floor, seats=False)
-    programme.require({0: problem.matrix}, (needed * problem.reachable).ravel())
-    return programme.solve(whole=True).roster
+def cover(choices: Choices, needed: Array, floor: Any = None, thorough: bool = False) -> Array:
+    """The cheapest whole roster with at least the `needed` staffing."""
+    programme = _Programme(choices, floor)
+    programme.require({0: choices.matrix}, (needed * choices.reachable).ravel())
+    return programme.solve(whole=True, thorough=thorough).roster
 
 
 def nearest(problem: Problem, wanted: Array) -> Array:
@@ -169,7 +170,7 @@ def cheapest(
 
     # Shifts tie periods together. Without them, a daily target rewards giving some periods up.
     untied = problem.matrix.nnz == len(problem.costs)
-    widths, gains, losses = _chords(response.log_odds, untied * problem.targets.neglect)
+    widths, gains, losses = _chords(response.log_odds, untied * problem.targets.cell_neglect)
     rises, falls = (programme.variables(np.zeros(gains.shape), widths) for _ in range(2))
     shift = sparse.hstack([sparse.eye_array(gains.shape[1])] * len(gains))
     blocks = {agents: response.slopes, rises: -shift, falls: shift}
@@ -225,7 +226,7 @@ def _rounded(
     return roster
 
 
-def _chords(log_odds: Array, neglect: float) -> tuple[Array, Array, Array]:
+def _chords(log_odds: Array, neglect: Array) -> tuple[Array, Array, Array]:
     """The widths and slopes of the pieces of a concave curve under each cell's logistic one.
 
     Below the level of `neglect` the curve is made steep.

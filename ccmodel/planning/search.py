@@ -6,11 +6,10 @@ one, and the answer is checked on fresh random numbers. docs/planning.md has mor
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
-from scipy import special
 
 from ccmodel.planning import programmes
 from ccmodel.planning.budget import Budget
@@ -27,6 +26,7 @@ _DAMPINGS = (0.004, 0.02)  # the least, in the first round and in the last
 _NOISE = 3e-4  # a loss too small to tell from chance, as a share of the cost
 _MOST_REPAIRS = 10
 _MOST_CHECKS = 6
+_COARSE = 0.25  # a safety margin, as a share of the misses allowed
 _MANY_TARGETS = 20
 _TRIED_AT_ONCE = 8
 _PATIENCE = 3  # rounds of local search that bring nothing
@@ -69,9 +69,8 @@ class Search:
         """Search, check, and repair until a check is passed."""
         staffing = self._descend(self._start())
         self._show(1, "Choosing whole agents")
-        first = self._readings[staffing.tobytes()] = self._simulator.read(
-            staffing, self._first_look
-        )
+        first = self._simulator.read(staffing, self._first_look)
+        self._readings[staffing.tobytes()] = first
         roster, reading = self._improve(*self._settle(first, None))
         while True:
             self._show(3, "Checking on fresh numbers")
@@ -81,6 +80,8 @@ class Search:
             if self._attempt == _MOST_CHECKS:
                 raise self._unmet(check, missed)
             self._attempt += 1
+            if self._attempt > _MOST_CHECKS // 2:
+                self._raise_effort()
             self._readings[check.staffing.tobytes()] = check
             roster, reading = self._settle(check, roster)
 
@@ -112,7 +113,7 @@ class Search:
         ample = problem.reachable * (20 * problem.erlangs.max(axis=1).sum() + 50)
         best = levels(np.minimum(ample, problem.most))
         if (hopeless := best < bounds - 0.25 * (1 - bounds)).any():
-            limit = "max_agents in every group" if problem.limited else "ample agents"
+            limit = f"{problem.limited} in every group" if problem.limited else "ample agents"
             limit += "" if problem.reachable.all() else " on every shift"
             reason = f"these targets cannot be met even with {limit}"
             raise self._targets.unmet(reason, best, hopeless)
@@ -165,9 +166,9 @@ class Search:
         """By how much each level must beat its bound, in a run like `reading` but of `days`."""
         # These shares of the risk add up to less than 1, however many checks are made.
         risk = self._risk / (self._attempt * (self._attempt + 1))
-        levels, longer = reading.levels, days / reading.results.n
-        errors = luck - special.stdtrit(levels.degrees_of_freedom * longer, risk)
-        return errors * levels.std_error / math.sqrt(longer)
+        room, longer = reading.margins(risk) + luck * reading.errors, days / reading.results.n
+        # Where no call has missed, the margin is for those not yet met, and falls faster.
+        return room / np.where(reading.errors > 0, math.sqrt(longer), longer)
 
     def _needs(self, reading: Reading, extra: float = 0) -> Array:
         """The levels from which the longest check allowed is likely to be passed."""
@@ -178,31 +179,60 @@ class Search:
     def _short(self, reading: Reading, luck: float | None = None) -> Array:
         """Which targets the reading does not show to be met."""
         room = self._room(reading, self._luck if luck is None else luck, reading.results.n)
-        return reading.levels.mean - room < self._targets.bounds
+        return reading.levels - room < self._targets.bounds
 
     def _judge(self, roster: Array) -> Reading:
         """Ever longer runs, until the roster is clearly safe or clearly not."""
-        staffing, most = self._problem.staffing(roster), self._budget.precise
+        staffing = self._problem.staffing(roster)
 
         def undecided(reading: Reading) -> bool:
-            hopeful = reading.levels.mean + self._luck * reading.levels.std_error
+            hopeful = reading.levels + self._luck * reading.errors
             return any(self._short(reading)) and all(hopeful >= self._needs(reading))
 
         reading = self._readings.get(staffing.tobytes())
-        while reading is None or (reading.results.n < most and undecided(reading)):
-            days = min(5 * reading.results.n, most) if reading else self._first_look
+        days = self._first_look
+        while True:
+            if reading is not None:
+                while self._too_coarse(reading) and self._raise_effort():
+                    pass
+                if reading.results.n >= self._budget.precise or not undecided(reading):
+                    return reading
+                days = min(5 * reading.results.n, self._budget.precise)
             reading = self._readings[staffing.tobytes()] = self._simulator.read(staffing, days)
-        return reading
+
+    def _too_coarse(self, reading: Reading) -> bool:
+        """Whether a target seems met, but the longest run leaves too wide a margin."""
+        bounds = self._targets.bounds
+        room = self._room(reading, self._luck, self._budget.precise)
+        doubtful = (reading.levels - room < bounds) & (room > _COARSE * (1 - bounds))
+        return bool(doubtful.any() and (reading.levels > bounds).all())
+
+    def _raise_effort(self) -> bool:
+        """Allow longer runs, if there is room for them."""
+        before = self._budget
+        self._budget = replace(before, precise=min(4 * before.precise, before.utmost))
+        return self._budget.precise > before.precise
 
     def _settle(self, reading: Reading, floor: Array | None) -> tuple[Array, Reading]:
         """A safe, whole roster near `reading`, with at least the agents of `floor`."""
+        while True:
+            roster, last = self._repair(reading, floor)
+            if not (missed := self._short(last)).any():
+                return roster, last
+            # Longer runs need a smaller margin, which helps unless a target is plainly missed.
+            hopeful = (last.levels + 3 * last.errors >= self._targets.bounds).all()
+            if not (hopeful and self._raise_effort()):
+                raise self._unmet(last, missed)
+
+    def _repair(self, reading: Reading, floor: Array | None) -> tuple[Array, Reading]:
+        """Ask for ever more, until a roster is safe or it is time to give up."""
         problem = self._problem
         # The slopes of many decisions are noisy, and this is no time to follow them far.
         small = len(problem.costs) <= programmes.MOST_FREE
         damping = _DAMPINGS[1] if small else max(self._damping, 4 * _DAMPINGS[1])
         for attempt in range(_MOST_REPAIRS):
             self._show(1, "Choosing whole agents")
-            levels, needs = reading.levels.mean, self._needs(reading, extra=1.5**attempt - 0.5)
+            levels, needs = reading.levels, self._needs(reading, extra=1.5**attempt - 0.5)
             if attempt:
                 # A level that is high but too uncertain gets surer as its misses get fewer.
                 doubtful = self._short(reading) & (levels > needs)
@@ -218,11 +248,11 @@ class Search:
             )
             reading = self._judge(roster)
             if not self._short(reading).any():
-                return roster, reading
+                break
             floor = roster if attempt or small else floor
             if attempt % 3 == 2:
                 self._slopes.measure(reading.staffing, self._budget.slopes, memory=0.5)
-        raise self._unmet(reading, self._short(reading))
+        return roster, reading
 
     def _improve(self, roster: Array, reading: Reading) -> tuple[Array, Reading]:
         """Climb towards the targets among cheaper rosters, and start again if one reaches them."""
@@ -232,7 +262,7 @@ class Search:
 
         def levels_of(candidate: Array) -> Array:
             # The sample is small, but its error is much the same for rosters that are alike.
-            error = self._levels(reading.staffing) - reading.levels.mean
+            error = self._levels(reading.staffing) - reading.levels
             return self._levels(problem.staffing(candidate)) - error
 
         def rank(candidate: Array) -> tuple[float, float]:
@@ -256,7 +286,7 @@ class Search:
             idle += 1
             if frontier and rank(frontier[0])[0] < least:
                 idle, least = 0, rank(frontier[0])[0]
-            noise = reading.levels.std_error * math.sqrt(reading.results.n / len(self._days))
+            noise = reading.errors * math.sqrt(reading.results.n / len(self._days))
             for candidate in sorted(fresh, key=rank):
                 if simulator.days < stop and all(levels_of(candidate) + 2 * noise >= needs):
                     judged = self._judge(candidate)
@@ -268,17 +298,17 @@ class Search:
 
     def _check_days(self, reading: Reading) -> int:
         """Enough days to show that the targets are met, if they are as they seem."""
-        most, slack = self._budget.precise, reading.levels.mean - self._targets.bounds
+        most, slack = self._budget.precise, reading.levels - self._targets.bounds
         room = self._needs(reading) - self._targets.bounds
         part = np.max(1.5 * room / np.maximum(slack, 1e-12))
         return int(np.clip(most * part**2, min(max(most // 4, 3000), 10_000, most), most))
 
     def _relaxed_cost(self, reading: Reading) -> float:
-        response = self._response(reading.staffing, reading.levels.mean)
+        response = self._response(reading.staffing, reading.levels)
         roster, _ = programmes.cheapest(self._problem, response, self._targets.bounds, 0)
         return float(self._problem.costs @ roster)
 
     def _unmet(self, reading: Reading, missed: Array) -> Exception:
-        within = " within max_agents" if self._problem.limited else ""
+        within = f" within {self._problem.limited}" if self._problem.limited else ""
         reason = f"no plan{within} was found that safely meets these targets; the last one gave"
-        return self._targets.unmet(reason, reading.levels.mean, missed)
+        return self._targets.unmet(reason, reading.levels, missed)

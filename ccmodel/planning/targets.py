@@ -1,21 +1,24 @@
 """What a plan must achieve.
 
 Every target is put in one form: among some calls, the share that go well is at least a bound. A
-*cell* is a measure, a call type and a period, and a target pools some cells.
+*cell* is a measure, a call type and a period, and a target pools some cells. For occupancy, what
+goes well is idle time. For a mean wait w, the share is τ / (τ + w), whose log-odds are −ln(w / τ).
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ccmodel import units
+from ccmodel.centre.measures import service_counts
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.errors import InputError
 from variance.checks import Array
 
 USUAL_TARGET = 0.8
+_LEAST_OCCUPANCY = 0.1
 # Each option's measure, and whether it holds for each type and for each period.
 OPTIONS = {
     "target": ("service_level", False, False),
@@ -24,11 +27,14 @@ OPTIONS = {
     "type_period_target": ("service_level", True, True),
     "max_abandonment": ("abandonment", False, False),
     "max_period_abandonment": ("abandonment", False, True),
+    "max_daily_wait": ("mean_wait", False, False),
+    "max_wait": ("mean_wait", False, True),
+    "max_occupancy": ("occupancy", False, True),
 }
 
 
 class Target(NamedTuple):
-    """A least service level or a most abandonment. None stands for all types or all periods."""
+    """A least service level, or a most of another measure. None stands for all types or periods."""
 
     measure: str
     type: int | None
@@ -43,7 +49,9 @@ class Targets:
         self.centre = centre
         given = {name: options[name] for name in OPTIONS if options.get(name) is not None}
         self.each: list[Target] = []
-        for name, value in (given or {"target": USUAL_TARGET}).items():
+        if set(given) <= {"max_occupancy"}:
+            given = {"target": USUAL_TARGET} | given
+        for name, value in given.items():
             with units.field(name):
                 self.each += _expanded(centre, value, *OPTIONS[name])
         if not self.each:
@@ -55,13 +63,19 @@ class Targets:
                 "give a patience, or a target for the service level"
             )
         self.measures = list(dict.fromkeys(target.measure for target in self.each))
-        self.suffix = "_by_type_and_period" if centre.types else "_by_period"
         self.daily = np.array([t.type is None and t.period is None for t in self.each])
         self.shape = (len(self.measures), *centre.expected_calls.shape)
-        self.bounds = np.array(
-            [t.value if t.measure == "service_level" else 1 - t.value for t in self.each]
-        )
-        self.neglect = self.bounds.min() / 2  # a level at which calls are being given up on
+        waits = [t.value for t in self.each if t.measure == "mean_wait"]
+        self._tau = 4 * min(waits, default=1)
+        self.bounds = np.array([self.as_level(t.measure, t.value) for t in self.each])
+        of_calls = np.array([t.measure != "occupancy" for t in self.each])
+        self.most_occupancy = np.ones(centre.periods)
+        for target in (t for t in self.each if t.measure == "occupancy"):
+            self.most_occupancy[target.period] = target.value
+        # A level at which calls are being given up on, and the cells to which it applies.
+        self.neglect = self.bounds[of_calls].min(initial=1) / 2
+        by_measure = [self.neglect * (measure != "occupancy") for measure in self.measures]
+        self.cell_neglect = np.repeat(by_measure, centre.expected_calls.size)
         numbers = np.arange(np.prod(self.shape)).reshape(self.shape)
         cells = [
             numbers[self.measures.index(t.measure), _part(t.type), _part(t.period)].ravel()
@@ -75,14 +89,39 @@ class Targets:
     def __len__(self) -> int:
         return len(self.each)
 
-    def tallies(self, outputs: Mapping[str, Any]) -> Array:
-        """From a model's outputs: the calls in each cell that went well, and those that count."""
-        suffix, definition = self.suffix, self.centre.service_level
-        calls, good, lost = (outputs[name + suffix] for name in ("arrivals", "good", "abandoned"))
-        early = 0 if definition == "waited" else outputs["short_abandons" + suffix]
-        counted = calls - {"adjusted": early, "answered": lost}.get(definition, 0)
-        pairs = {"service_level": (good - early, counted), "abandonment": (calls - lost, calls)}
-        return np.stack([pairs[name] for name in self.measures], axis=1).reshape(2, -1)
+    def as_level(self, measure: str, value: Any) -> Any:
+        """A value of that measure as a share that goes well."""
+        if measure == "mean_wait":
+            return self._tau / (self._tau + value)
+        return value if measure == "service_level" else 1 - value
+
+    def tallies(self, read: Callable[[str], Array], on_duty: Array) -> Array:
+        """What went well in each cell, and what counts, in calls or their equal.
+
+        `read` gives a total by type or group and period; `on_duty` is the agents' time likewise.
+        """
+        centre, calls = self.centre, read("arrivals")
+
+        def pair(measure: str) -> tuple[Any, Any]:
+            if measure == "service_level":
+                return service_counts(centre, read, calls)
+            if measure == "abandonment":
+                return calls - read("abandoned"), calls
+            if measure == "mean_wait":
+                let_in = calls if centre.queue_limit is None else calls - read("blocked")
+                return let_in, let_in + read("wait") / self._tau
+            # Occupancy has no types, so it is kept in the first one's cells.
+            first = (np.arange(len(calls)) == 0)[:, None] / centre.handle_times.mean()
+            return first * (on_duty - read("busy")).sum(axis=0).clip(0), first * on_duty.sum(axis=0)
+
+        return np.stack([pair(name) for name in self.measures], axis=1).reshape(2, -1)
+
+    def place(self, target: Target) -> tuple[str, tuple[int, ...]]:
+        """The name of a target's measure in the results, and its index there."""
+        at = {"type": target.type if self.centre.types else None, "period": target.period}
+        at = {detail: index for detail, index in at.items() if index is not None}
+        name = target.measure + ("_by_" + "_and_".join(at) if at else "")
+        return name, tuple(map(int, at.values()))  # type: ignore[arg-type]
 
     def levels(self, tallies: Array) -> Array:
         """Each target's share of calls that went well; 1 where none was counted."""
@@ -98,7 +137,8 @@ class Targets:
         centre, words = self.centre, [target.measure.replace("_", " ")]
         if target.type is not None:
             words.append(f"of {centre.call_types[target.type].name!r}")
-        when = "for the day" if target.period is None else f"in {periods(centre, [target.period])}"
+        when = "for the day" if len(centre.days or ()) < 2 else "over all the days"
+        when = when if target.period is None else f"in {periods(centre, [target.period])}"
         return " ".join([*words, when])
 
     def unmet(self, reason: str, levels: Array, missed: Array) -> InputError:
@@ -107,8 +147,11 @@ class Targets:
         lines = []
         for index in order[:8]:
             target, level = self.each[index], levels[index]
-            level = level if target.measure == "service_level" else 1 - level
-            lines.append(f"  {self.label(target)}: {level:.2%}, for a target of {target.value:.2%}")
+            if target.measure == "mean_wait":
+                gave, wanted = f"{self._tau / level - self._tau:.3g}s", f"{target.value:g}s"
+            else:
+                gave, wanted = f"{self.as_level(target.measure, level):.2%}", f"{target.value:.2%}"
+            lines.append(f"  {self.label(target)}: {gave}, for a target of {wanted}")
         more = [f"  and {len(order) - 8} more"] if len(order) > 8 else []
         return InputError("\n".join([f"{reason}:", *lines, *more]))
 
@@ -143,10 +186,10 @@ def _expanded(
                 raise InputError(f"has {len(row)} values for {centre.periods} periods")
             values = dict(enumerate(row))
         for period, given in values.items():
-            share = _share(given, measure)
-            idle = share == (0 if measure == "service_level" else 1)
+            limit = units.seconds(given) if measure == "mean_wait" else _share(given, measure)
+            idle = measure != "mean_wait" and limit == (0 if measure == "service_level" else 1)
             if not idle and centre.expected_calls[_part(kind), _part(period)].any():
-                yield Target(measure, kind, period, share)
+                yield Target(measure, kind, period, limit)
 
 
 def _share(value: Any, measure: str) -> float:
@@ -154,6 +197,8 @@ def _share(value: Any, measure: str) -> float:
     if share > 1:
         hint = f"; for {share:g}% write {share / 100:g}" if share < 100 else ""
         raise InputError(f"must be a share between 0 and 1, not {share:g}{hint}")
+    if measure == "occupancy" and share < _LEAST_OCCUPANCY:
+        raise InputError(f"must be at least {_LEAST_OCCUPANCY:.0%}, not {share:g}")
     if share == (1 if measure == "service_level" else 0):
         raise InputError(
             f"{share:.0%} cannot be met: calls come at random, so with any number of agents some "

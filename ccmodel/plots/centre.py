@@ -8,25 +8,28 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ccmodel import units
+from ccmodel.centre.figures import LABELS, heading
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.plots.style import axes_or_new, literal, new_figure
 from variance import Results
 
 __all__ = ["by_period", "comparison", "overview"]
 
-_AXES = {
-    "service_level": ("service level (%)", 100),
-    "abandonment": ("abandonment (%)", 100),
-    "mean_wait": ("mean wait (s)", 1),
-    "occupancy": ("occupancy (%)", 100),
-}
+_MOST_DAY_LABELS = 10
 
 
 def time_axis(centre: CallCentre, ax: Axes) -> Any:
     """Label the x axis with the centre's day, and return the periods' edges on it, in hours."""
     edges = ((centre.opens or 0) + centre.period * np.arange(centre.periods + 1)) / 3600
     ax.set_xlim(edges[0], edges[-1])
-    if centre.opens is None or edges[-1] - edges[0] > 24:
+    if len(centre.days or ()) > 1:  # the days stand side by side, without their closed nights
+        starts, step = edges[:: centre.periods_a_day], -(-len(centre.days) // _MOST_DAY_LABELS)
+        ax.set_xticks(starts, [""] * len(starts))
+        middles, labels = (starts[:-1] + starts[1:]) / 2, list(map(literal, centre.days))
+        slant = {"rotation": 30, "ha": "right"} if sum(map(len, labels[::step])) > 35 else {}
+        ax.set_xticks(middles[::step], labels[::step], minor=True, **slant)
+        ax.tick_params(axis="x", which="minor", length=0)
+    elif centre.opens is None or edges[-1] - edges[0] > 24:
         ax.set_xlabel("time since opening (h)" if centre.opens is None else "time (h)")
     else:
         ax.set_xlabel("time of day")
@@ -49,38 +52,44 @@ def by_period(
     Of a comparison it shows the difference, or the `side` "before" or "after".
     """
     ax = axes_or_new(ax)
-    name, scale = _AXES[units.choice(measure, _AXES, "measure")]
+    scale = LABELS[units.choice(measure, LABELS, "measure")][1]
     estimate = results[f"{side}.{measure}_by_period" if side else f"{measure}_by_period"]
     edges = time_axis(centre, ax)
     mean, low, high = (scale * np.r_[v, v[-1]] for v in (estimate.mean, *estimate.ci))
     (line,) = ax.step(edges, mean, where="post", label=label and literal(label))
     ax.fill_between(edges, low, high, step="post", color=line.get_color(), alpha=0.25, linewidth=0)
-    ax.set_ylabel(name)
+    ax.set_ylabel(heading(measure))
     return ax
 
 
 def overview(centre: CallCentre, results: Results) -> Figure:
-    """The four measures by period."""
+    """The measures by period. Any blocking is drawn beside the abandonment."""
     figure, axes = new_figure(2, 2)
-    for measure, ax in zip(_AXES, axes.flat, strict=True):
-        by_period(centre, results, measure, ax=ax)
-    figure.suptitle(_title(centre.name or "The centre", results))
+    for measure, ax in zip(LABELS, axes.flat, strict=False):
+        by_period(centre, results, measure, label=LABELS[measure][0], ax=ax)
+    if "blocking" in results:
+        lost = by_period(centre, results, "blocking", label="blocking", ax=axes[0, 1])
+        lost.set_ylabel("calls lost (%)")
+        lost.legend()
+    figure.suptitle(_title(centre.name or "The centre", centre, results))
     return figure
 
 
 def comparison(before: CallCentre, after: CallCentre, results: Results) -> Figure:
     """The two centres' measures by period, above their differences."""
-    figure, axes = new_figure(2, 4, figsize=(15, 6.5))
-    for measure, (top, bottom) in zip(_AXES, axes.T, strict=True):
+    measures = [measure for measure in LABELS if measure in results]
+    figure, axes = new_figure(2, len(measures), figsize=(3.75 * len(measures), 6.5))
+    for measure, (top, bottom) in zip(measures, axes.T, strict=True):
         by_period(before, results, measure, side="before", label="A", ax=top)
         by_period(after, results, measure, side="after", label="B", ax=top)
         by_period(before, results, measure, ax=bottom)
         bottom.axhline(0, color="black", linewidth=0.6)
         bottom.set_ylabel(f"B − A: {bottom.get_ylabel()}")
     axes[0, 0].legend()
-    figure.suptitle(_title("B against A", results))
+    figure.suptitle(_title("B against A", before, results))
     return figure
 
 
-def _title(subject: str, results: Results) -> str:
-    return f"{literal(subject)}: {results.n:,} days, with {100 * results.level:g}% intervals shaded"
+def _title(subject: str, centre: CallCentre, results: Results) -> str:
+    runs = f"{results.n:,} {'runs' if len(centre.days or ()) > 1 else 'days'}"
+    return f"{literal(subject)}: {runs}, with {100 * results.level:g}% intervals shaded"

@@ -29,8 +29,7 @@ def cover(plan: Plan, *, ax: Axes | None = None) -> Axes:
             hatch=_HATCHES[hatch % len(_HATCHES)],
             label=literal(centre.agent_groups[index].name),
         )
-    times = [np.broadcast_to(kind.service.mean, centre.periods) for kind in centre.call_types]
-    workload = (centre.expected_calls * times).sum(axis=0) / centre.period
+    workload = (centre.expected_calls * centre.handle_times).sum(axis=0) / centre.period
     lines = {
         "workload (erlangs)": (workload, "black", "-"),
         "Erlang C plan": (plan.erlang and plan.erlang.agents, "black", ":"),
