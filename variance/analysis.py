@@ -9,6 +9,7 @@ import numpy as np
 
 from variance.checks import Array
 from variance.designs.strata import Strata
+from variance.gaps import allow_for_gaps
 from variance.groups import Groups
 from variance.results.spread import Moments, Spread
 from variance.results.strata import StrataSummary
@@ -82,7 +83,8 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
     layout, count = groups.layout, groups.strata.count
     corrected = correction.correct(groups) if correction else Corrected(repeat(Adjustment(), count))
     raw_is_kept = correction is not None or groups.size > 1
-    scalars = {name: layout.columns[name].start for name, s in layout.shapes.items() if not s}
+    shown = [name for name in layout.shapes if not name.startswith("_")]
+    scalars = {name: layout.columns[name].start for name in shown if not layout.shapes[name]}
     ours, crude = Spread(layout.width), Spread(layout.width)
     means, raw_means, deviations, betas = [], [], [], []
     degrees, event = _Satterthwaite(layout.width), np.ones(layout.width, bool)
@@ -118,6 +120,7 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
     tails = Tails(
         runs=spent,
         counted=(groups.count - groups.pilot) * groups.size,
+        present=np.ones(layout.width),
         skewness=ours.skewness * varies,
         crude_skewness=crude.skewness,
         guarded=_guarded(groups, correction, varies) & (not is_plain),
@@ -128,19 +131,20 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
     )
     freedom = degrees.freedom(varies, most=groups.count - 1)
     summary = Summary(layout, _average(means), freedom, errors, crude_errors, tails=tails)
+    summary, gap_notes = allow_for_gaps(summary, tails, groups)
 
     # Rounding error must not steer an optimal allocation.
     deviations = [row * varies for row in deviations]
     strata = StrataSummary(
         groups.strata.bounds,
         np.array([len(members) * groups.size for members in groups.production]),
-        *({n: layout.pick(np.array(a), n) for n in layout.shapes} for a in (means, deviations)),
+        *({n: layout.pick(np.array(a), n) for n in shown} for a in (means, deviations)),
     )
     coefficients = {
         output: {control: np.array(betas)[:, j, i] for j, control in enumerate(corrected.names)}
         for i, output in enumerate(scalars if corrected.names else ())
     }
-    return Analysis(summary, strata, coefficients, corrected.notes, corrected.warnings)
+    return Analysis(summary, strata, coefficients, corrected.notes + gap_notes, corrected.warnings)
 
 
 def _only_zero_or_one(rows: Array, so_far: Array) -> Array:

@@ -1,5 +1,6 @@
 """Models made of several models that run on the same random numbers."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -14,10 +15,19 @@ from variance.models import (
     name_of,
     named_outputs,
 )
+from variance.results.changes import BASE
 from variance.results.limits import Range, declared_limits
 from variance.streams import Batch, Streams
 
 Outputs = dict[str, Any]
+
+
+def with_bases(model: Model) -> Model:
+    """`model`, made to return also the value that each of its changes starts from, if it has any.
+
+    Estimators run this form. The model that a user calls keeps to its own outputs.
+    """
+    return model._with_bases() if isinstance(model, Together) else model
 
 
 class Together:
@@ -31,9 +41,15 @@ class Together:
         self._parts = list(zip(self.models, prefixes or [""] * len(models), strict=True))
         self.target = getattr(self.models[0], "target", None)
         self.fill_uniforms = getattr(self.models[0], "fill_uniforms", None)
+        self.change_step = getattr(self.models[0], "change_step", None)
 
     def _combine(self, outputs: list[Outputs]) -> Outputs:
         raise NotImplementedError
+
+    def _with_bases(self) -> "Together":
+        twin, (first, prefix) = copy.copy(self), self._parts[0]
+        twin._parts = [(with_bases(first), prefix), *self._parts[1:]]
+        return twin
 
     def __call__(self, streams: Streams) -> Outputs:
         return self._combine(
@@ -66,12 +82,24 @@ class _Contrast(Together):
         self._measured = all(map(_has_measures, self.models))
         # A measure such as a ratio must be worked out on each side before subtracting.
         self._sides = sides or self._measured
+        self._keeps_bases = False
+
+    def _with_bases(self) -> "Together":
+        twin = copy.copy(self)
+        twin._keeps_bases = not (self._sides and self._labels[0] == "before")
+        return twin
+
+    def _base(self, outputs: list[Outputs], name: str) -> Any:
+        raise NotImplementedError
 
     def _compare(self, outputs: list[Outputs]) -> Outputs:
         raise NotImplementedError
 
     def _combine(self, outputs: list[Outputs]) -> Outputs:
         combined = self._compare(outputs)
+        for name in list(combined) if self._keeps_bases else ():
+            # Adding nothing leaves the base NaN in the runs that lack the change.
+            combined[BASE + name] = self._base(outputs, name) + 0 * combined[name]
         for side, values in zip(self._labels, outputs, strict=True) if self._sides else ():
             combined |= {_qualified(side, name): value for name, value in values.items()}
         return combined
@@ -113,12 +141,15 @@ class Difference(_Contrast):
     ) -> None:
         prefixes = ["", "" if common else "after/"]
         super().__init__({"before": before, "after": after}, prefixes, sides)
-        self.before, self.after, self.common = before, after, common
+        self.before, self.after, self.common, self.change_step = before, after, common, 1.0
         options = "" if common else ", common=False"
         self.__name__ = f"Difference({name_of(before)}, {name_of(after)}{options})"
 
     def _compare(self, outputs: list[Outputs]) -> Outputs:
         return _subtract(*outputs)
+
+    def _base(self, outputs: list[Outputs], name: str) -> Any:
+        return outputs[0][name]
 
 
 class Sensitivity(_Contrast):
@@ -148,13 +179,20 @@ class Sensitivity(_Contrast):
         super().__init__(dict(zip(labels, models, strict=True)), None, sides=False)
         self._widths = 2 * steps if central else steps
         self._vector = point.ndim == 1
+        self.change_step = self._widths if self._vector else self._widths[0]
         options = f"at={point.tolist()}, step={np.asarray(step).tolist()}, central={central}"
         self.__name__ = f"Sensitivity({name_of(family)}, {options})"
 
-    def _compare(self, outputs: list[Outputs]) -> Outputs:
+    def _lower(self, outputs: list[Outputs]) -> list[Outputs]:
         count = len(self._widths)
-        lower = outputs[count:] if len(outputs) == 2 * count else outputs[count:] * count
-        changes = [_subtract(*pair) for pair in zip(lower, outputs[:count], strict=True)]
+        return outputs[count:] if len(outputs) == 2 * count else outputs[count:] * count
+
+    def _base(self, outputs: list[Outputs], name: str) -> Any:
+        bases = [lower[name] for lower in self._lower(outputs)]
+        return np.stack(bases, axis=-1) if self._vector else bases[0]
+
+    def _compare(self, outputs: list[Outputs]) -> Outputs:
+        changes = [_subtract(*pair) for pair in zip(self._lower(outputs), outputs, strict=False)]
         slopes = {
             name: np.stack([change[name] for change in changes], axis=-1) / self._widths
             for name in changes[0]

@@ -1,5 +1,6 @@
 """What every estimator can do: run, run to a precision, and extend a run."""
 
+import copy
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from variance.results.notes import Note
 from variance.results.record import Identity, Record
 from variance.results.results import Results
 from variance.streams.sfc64 import SFC64, UniformGenerator
+from variance.table import Table
 
 MOST_RUNS = 10**9
 
@@ -97,7 +99,7 @@ class Estimator:
         earlier = results._record
         total = results.n + whole("n", n, 1, MOST_RUNS)
         options.setdefault("level", results.level)
-        options.setdefault("interval", "student" if results._summary.student else "adjusted")
+        options.setdefault("interval", results.interval)
         return self._conduct(earlier.identity.budget, results.seed, earlier, options,
                              lambda results_at: results_at(total))  # fmt: skip
 
@@ -115,8 +117,8 @@ class Estimator:
         level = probability("level", options.get("level", 0.95))
         interval = one_of("interval", options.get("interval", "adjusted"), ("adjusted", "student"))
         student = interval == "student"
-        with self._ledger(budget, seed, earlier, options) as ledger:
-            experiment = Experiment(self._recipe, ledger, options.get("generator"))
+        with self._ledger(budget, seed, earlier, options) as (ledger, first_row):
+            experiment = Experiment(self._recipe, ledger, options.get("generator"), first_row)
 
             def results_at(total: int) -> Results:
                 experiment.advance(total)
@@ -139,7 +141,7 @@ class Estimator:
     @contextmanager
     def _ledger(
         self, budget: int, seed: int | None, earlier: Record | None, options: RunOptions
-    ) -> Iterator[Ledger]:
+    ) -> Iterator[tuple[Ledger, Table | None]]:
         checkpoint = options.get("checkpoint")
         saved = Ledger.saved(checkpoint)
         if seed is None:
@@ -150,14 +152,16 @@ class Estimator:
         )
         runner = Runner(workers=options.get("workers", 1), executor=options.get("executor"))
         ledger = Ledger(identity, runner, Progress(options.get("progress")), checkpoint)
+        first_row = None
         for source, record in (("the earlier run", earlier), (checkpoint, saved)):
             if record is not None:
                 self._verify(str(source), record, identity, options.get("generator"))
                 ledger.resume(record.table)
+                first_row = copy.deepcopy(record.table[:1]) or first_row
         del saved, record  # or a resumed run would hold its rows twice
         ledger.begin()
         try:
-            yield ledger
+            yield ledger, first_row
         finally:
             ledger.stop()
 

@@ -12,12 +12,15 @@ from variance.analysis import Correction, analyse
 from variance.checks import Array, listed
 from variance.designs.base import Design, Uniform
 from variance.designs.strata import FEWEST_IN_STRATUM, Strata, stratum_sequence
+from variance.differences import with_bases
 from variance.errors import StatisticalWarning, warn
 from variance.execution.ledger import Ledger
 from variance.execution.progress import Progress
 from variance.execution.runner import Runner
+from variance.gaps import check_present
 from variance.groups import Groups
-from variance.models import Model, evaluate
+from variance.models import Model, WithGaps, evaluate
+from variance.results.changes import BASE, as_changes
 from variance.results.hazards import hazards
 from variance.results.limits import UNLIMITED, declared_limits, range_of
 from variance.results.notes import Note, as_note
@@ -64,10 +67,17 @@ class Experiment:
 
     The plan for row i depends only on the budget first asked for and on the pilot's rows. So a
     run that is resumed or extended only has to skip the rows that its ledger already holds.
+    `earlier` is the first of those rows, whose outputs the new ones must match.
     """
 
-    def __init__(self, recipe: Recipe, ledger: Ledger, generator: UniformGenerator | None) -> None:
-        self._ledger, self._generator = ledger, generator
+    def __init__(
+        self,
+        recipe: Recipe,
+        ledger: Ledger,
+        generator: UniformGenerator | None,
+        earlier: Table | None = None,
+    ) -> None:
+        self._ledger, self._generator, self._earlier = ledger, generator, earlier or Table()
         self._chooser = recipe.chooser
         self._notes: list[str] = []
         self._adopt(recipe, skipped=0)
@@ -79,6 +89,7 @@ class Experiment:
             if reason:
                 self._warn(reason)
         self._recipe, self._skipped = recipe, skipped
+        self._model = _as_run(recipe.model, self._earlier)
         budget, strata = self._ledger.identity.budget - skipped, recipe.strata.count
         self._designs: list[Design] = []
         self.size = 1
@@ -131,7 +142,7 @@ class Experiment:
         with warnings.catch_warnings(action="ignore", category=StatisticalWarning):
             trial = cls(recipe, Ledger(record.identity, Runner(), Progress(False), None), generator)
         batch = trial._batch(np.arange(len(first)))[: len(first)]
-        again = evaluate(recipe.model, recipe.strata.confine(batch, first.strata))
+        again = evaluate(_as_run(recipe.model, first), recipe.strata.confine(batch, first.strata))
         return not first.differences(again)
 
     def advance(self, total: int) -> None:
@@ -147,6 +158,7 @@ class Experiment:
         shares = np.ones(strata.count) if self._shares is None else self._shares
         groups = max((total - self._skipped) // self.size, self._pilot)
         self._fill(np.concatenate([sequence, stratum_sequence(shares, groups - self._pilot)]))
+        check_present(self._ledger.table, self._first_run)
         self._check_needs(self._ledger.table)
 
     def _choose(self, chooser: Chooser) -> None:
@@ -166,13 +178,18 @@ class Experiment:
         labels = np.repeat(sequence[done:], self.size)
         batch = self._recipe.strata.confine(self._batch(np.arange(done, len(sequence))), labels)
         before = 0
-        for _ in self._ledger.fill(self._recipe.model, batch[rest:], labels[rest:]):
+        for _ in self._ledger.fill(self._model, batch[rest:], labels[rest:]):
             # Mistakes are looked for early, not at the end of a long run.
             if not before:
                 self._check_outputs(self._ledger.table)
             if before < _ROWS_TO_NOTICE <= len(self._ledger):
                 self._check_needs(self._ledger.table)
             before = len(self._ledger)
+
+    def _first_run(self) -> Batch:
+        if self._skipped:
+            return Batch(self._ledger.identity.seed, np.arange(1), generator=self._generator)
+        return self._recipe.strata.confine(self._batch(np.arange(1)), np.zeros(self.size, int))
 
     def _batch(self, groups: Array) -> Batch:
         seed = self._ledger.identity.seed
@@ -240,10 +257,11 @@ class Experiment:
             # Interrupted just after the survey, which is a crude sample.
             groups = Groups(record.table[: self._skipped], 1, Strata(), 0, self._batch)
             correction, tuning = None, 0
-        analysis = analyse(groups, correction, len(record.table))
+        analysis = analyse(replace(groups, bases=True), correction, len(record.table))
         for warning in analysis.warnings:
             warn(warning)
-        summary = _as_declared(self._recipe.model, replace(analysis.summary, student=student))
+        model = _as_run(self._recipe.model, record.table)
+        summary = _as_declared(model, replace(analysis.summary, student=student))
         found = hazards(summary, summary.layout.shapes)
         results = Results(
             record,
@@ -264,8 +282,16 @@ class Experiment:
         return review(results) if review else results
 
 
+def _as_run(model: Model, table: Table) -> Model:
+    """The form of the model that adds rows to `table`. The first release kept no bases."""
+    without = len(table) and not any(name.startswith(BASE) for name in table.outputs)
+    return WithGaps(model if without else with_bases(model))
+
+
 def _as_declared(model: Model, summary: Summary) -> Summary:
     """The summary with the model's `measures`, `crude_measures` and `limits`, if it has any."""
+    if (step := getattr(model, "change_step", None)) is not None:
+        summary = as_changes(summary, step)
     if measures := getattr(model, "measures", None):
         measured = summary.derive(measures)
         if rivals := getattr(model, "crude_measures", None):

@@ -8,6 +8,7 @@ import numpy as np
 
 from variance.checks import Array
 from variance.designs.strata import Strata
+from variance.results.changes import BASE
 from variance.results.summary import Layout
 from variance.streams import Batch
 from variance.table import Table
@@ -16,11 +17,25 @@ _BLOCK_VALUES = 1_000_000
 
 
 @dataclass(frozen=True)
+class Gap:
+    """Each element's `mean` over the runs that have it, with their `share` and their `count`.
+
+    The first two weight the strata equally. An `event` is 0 or 1 in all those runs.
+    """
+
+    mean: Array
+    share: Array
+    count: Array
+    event: Array
+
+
+@dataclass(frozen=True)
 class Groups:
     """Group g is rows g·size to (g + 1)·size of `table`, and the first `pilot` groups only tune.
 
     `batch(groups)` rebuilds their uniforms as they were before being confined to strata. `fill` is
-    the model's own compiled copy of the generator, if it has one: see `Batch.peek`.
+    the model's own compiled copy of the generator, if it has one: see `Batch.peek`. With `bases`,
+    the values that changes start from are estimated too.
     """
 
     table: Table
@@ -29,6 +44,7 @@ class Groups:
     pilot: int
     batch: Callable[[Array], Batch]
     fill: Callable[..., Array] | None = None
+    bases: bool = False
 
     @property
     def count(self) -> int:
@@ -38,7 +54,10 @@ class Groups:
     @cached_property
     def layout(self) -> Layout:
         """The outputs to estimate. Those whose names begin with "_" are only kept."""
-        return Layout({n: shape for n, shape in self.table.shapes.items() if n[:1] != "_"})
+        wanted = (
+            n for n in self.table.shapes if n[:1] != "_" or (self.bases and n.startswith(BASE))
+        )
+        return Layout({name: self.table.outputs[name].shape[1:] for name in wanted})
 
     @cached_property
     def uniforms(self) -> Batch:
@@ -75,10 +94,46 @@ class Groups:
         return (groups[:, None] * self.size + np.arange(self.size)).ravel()
 
     def raw(self, groups: Array, names: Iterable[str] | None = None) -> Array:
-        """The outputs of each of their replications, laid end to end."""
-        rows = self.rows(groups)
-        columns = [self.table.outputs[name][rows] for name in names or self.layout.shapes]
-        return np.concatenate([c.reshape(len(rows), -1) for c in columns], axis=1, dtype=float)
+        """The outputs of each of their replications, laid end to end, with no NaN.
+
+        An output x that some runs lack becomes m + (x − m) / p where it is present, and m where it
+        is not; m is its mean over the share p of runs that have it. That is the linear form of the
+        ratio estimator, so every design and correction applies to it as to any other output.
+        """
+        rows, columns = self.rows(groups), []
+        for name in names or self.layout.shapes:
+            column = self.table.outputs[name][rows].reshape(len(rows), -1)
+            if gap := self.gaps.get(name):
+                column = gap.mean + np.nan_to_num(column - gap.mean) / np.where(
+                    gap.share, gap.share, 1
+                )
+            columns.append(column)
+        return np.concatenate(columns, axis=1, dtype=float)
+
+    @cached_property
+    def gaps(self) -> dict[str, Gap]:
+        """The outputs that are NaN in some runs."""
+        return {
+            name: self._gap(column.reshape(len(column), -1))
+            for name, column in self.table.outputs.items()
+            if column.dtype.kind == "f" and np.isnan(column.max(initial=0))
+        }
+
+    def _gap(self, column: Array) -> Gap:
+        count, share, total = np.zeros((3, column.shape[1]))
+        # Measured from one of its values, a constant output has exactly that mean.
+        origin = np.nan_to_num(np.fmin.reduce(column, axis=0)).astype(float)
+        event = np.ones(len(origin), bool)
+        for members in self.production:
+            runs = len(members) * self.size * self.strata.count
+            for block in self.blocks(members):
+                values = column[self.rows(block)]
+                present = ~np.isnan(values)
+                count += present.sum(axis=0)
+                share += present.sum(axis=0) / runs
+                total += np.nansum(values - origin, axis=0) / runs
+                event &= (~present | (values == 0) | (values == 1)).all(axis=0)
+        return Gap(origin + total / np.where(count, share, 1), share, count, event)
 
     def averaged(self, values: Array) -> Array:
         """The mean over each group of values that are given by replication."""

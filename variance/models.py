@@ -48,6 +48,21 @@ class _Vectorised:
         return outputs["value"] if list(outputs) == ["value"] else outputs
 
 
+class WithGaps:
+    """Marks a model that may return NaN for an output which a run does not have."""
+
+    def __init__(self, model: Model) -> None:
+        self.__wrapped__ = model
+
+    def __call__(self, streams: Streams, /) -> Any:
+        return self.__wrapped__(streams)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self.__wrapped__, name)
+
+
 def check_model(model: Any) -> Any:
     """`model`, if it can be called."""
     if not callable(model):
@@ -85,6 +100,8 @@ def evaluate(model: Model, batch: Batch, first_row: int = 0) -> Table:
     outputs = _at_once(form, batch, first_row) if form else _one_by_one(model, batch, first_row)
     for name, column in outputs.items():
         usable = np.abs(column) < (np.inf if name[:1] == "_" else _LARGEST)
+        if isinstance(model, WithGaps) and not usable.all():
+            usable |= np.isnan(column)
         if not usable.all():
             where = tuple(np.argwhere(~usable)[0])
             raise fault(_unusable(name, column[where]), batch, int(where[0]), first_row)

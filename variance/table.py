@@ -42,7 +42,7 @@ class Table:
             name
             for name in {**ours, **theirs}
             if self.shapes.get(name) != other.shapes.get(name)
-            or not np.allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-9)
+            or not np.allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-9, equal_nan=True)
         ]
 
 

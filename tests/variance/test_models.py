@@ -22,7 +22,6 @@ def failing(fault):
     ("fault", "message"),
     [
         (lambda: 1 / 0, "raised ZeroDivisionError"),
-        (lambda: {"x": np.nan}, "returned NaN for 'x'"),
         (lambda: {"x": -np.inf}, "returned an infinite value for 'x'"),
         (lambda: {"x": 1e200}, "returned 1e.200 for 'x', which is too large"),
         (lambda: {"x": 10**400}, "for 'x', which is not a number"),

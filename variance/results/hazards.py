@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from variance.results.changes import BASE
 from variance.results.notes import Note
 from variance.results.summary import Summary
 
@@ -30,7 +31,8 @@ def hazards(summary: Summary, names: Iterable[str]) -> list[Note]:
         "balanced": (spread == 0) & (crude > 0) & guarded,
         "unseen": (spread > 0) & (np.maximum(shape.below, shape.above) > spread),
     }
-    notes, places = [], {name: summary.layout.columns[name] for name in names}
+    places = {name: summary.layout.columns[name] for name in names if not name.startswith(BASE)}
+    notes = []
     for kind, columns in found.items():
         if columns.any() and (hit := [name for name, at in places.items() if columns[at].any()]):
             labels = [_label(n, summary.layout.pick(columns, n)) for n in hit[:_MOST_NAMED]]

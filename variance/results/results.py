@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from variance import text
 from variance.atomic import replacing
 from variance.checks import Array
 from variance.results import display, storage
+from variance.results.changes import BASE, change_in
 from variance.results.estimate import Estimate
 from variance.results.hazards import hazards
 from variance.results.notes import as_note
@@ -53,10 +54,10 @@ class Results(Mapping[str, Estimate]):
         return replace(self._summary.estimate(name, self.level), notes=notes)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._summary.layout.shapes)
+        return (name for name in self._summary.layout.shapes if not name.startswith(BASE))
 
     def __len__(self) -> int:
-        return len(self._summary.layout.shapes)
+        return sum(1 for _ in self)
 
     @property
     def n(self) -> int:
@@ -69,12 +70,18 @@ class Results(Mapping[str, Estimate]):
         return self._record.identity.seed
 
     @property
+    def interval(self) -> Literal["adjusted", "student"]:
+        """The kind of interval that the run was asked for."""
+        return "student" if self._summary.student else "adjusted"
+
+    @property
     def samples(self) -> dict[str, Array]:
         """Each replication's raw outputs, in order and pilots first.
 
         Under a design their plain average may be biased, as strata need not be sampled equally.
         """
-        return _read_only(self._record.table.outputs)
+        outputs = self._record.table.outputs
+        return _read_only({n: column for n, column in outputs.items() if not n.startswith(BASE)})
 
     @property
     def draws(self) -> dict[str, Array]:
@@ -91,15 +98,20 @@ class Results(Mapping[str, Estimate]):
         """These results with smooth functions of the means added, under the names given.
 
         ``results.derive(share=lambda means: means["good"] / means["arrivals"])`` has a
-        delta-method interval that allows for the correlation between the two.
+        delta-method interval that allows for the correlation between the two. For a `Difference`
+        or a `Sensitivity` it is the change in the function, unless that reads a side by name, such
+        as "before.wait".
         """
         summary = self._summary
         for name, function in reversed(functions.items()):
-            summary = summary.after(self._summary.derive(_named(name, function)))
+            if summary.step is None:
+                summary = summary.after(self._summary.derive(_named(name, function)))
+            else:
+                summary = summary.after(change_in(self._summary, name, function))
         return replace(self, _summary=summary, notes=(*self.notes, *hazards(summary, functions)))
 
     def ratio(self, numerator: str, denominator: str) -> Estimate:
-        """The ratio of two means, with its delta-method interval."""
+        """The ratio of two means, by the delta method; for a `Difference`, its change."""
         return self.derive(ratio=lambda means: means[numerator] / means[denominator])["ratio"]
 
     def to_dict(self) -> dict[str, Any]:

@@ -70,6 +70,7 @@ def results_fields(results: Any) -> dict[str, Any]:
     estimates["note_kinds"] = [note.to_dict() for note in results.notes]
     estimates["limits"] = {name: np.array(ends) for name, ends in summary.limits.items()}
     estimates["tails"] = summary.tails and vars(summary.tails)
+    estimates["step"] = summary.step
     estimates["student"] = summary.student
     estimates["shapes"] = dict(summary.layout.shapes)
     estimates["strata"] = vars(results.strata)
@@ -82,13 +83,15 @@ def results_from(fields: dict[str, Any]) -> dict[str, Any]:
     layout = Layout({name: tuple(shape) for name, shape in estimates["shapes"].items()})
     if any(array.shape[-1] != layout.width for array in estimates["summary"].values()):
         raise ValueError("its estimates do not fit their shapes")
-    # The first release wrote no limits, tails or kinds of note.
+    # The first release wrote no limits, tails, step or kinds of note.
+    of_changes = fields["identity"]["model"].startswith(("Difference(", "Sensitivity("))
     summary = Summary(
         layout,
         **estimates["summary"],
         limits={name: (low, high) for name, (low, high) in estimates.get("limits", {}).items()},
         tails=Tails(**estimates["tails"]) if estimates.get("tails") else None,
         student=estimates.get("student", False),
+        step=estimates.get("step", np.array(1.0) if of_changes else None),
     )
     kinds = estimates.get("note_kinds", [{}] * len(estimates["notes"]))
     return {

@@ -13,11 +13,10 @@ from variance.models import named_outputs
 from variance.results.estimate import Estimate, unwrapped
 from variance.results.intervals import Shape
 from variance.results.limits import Range, range_of
-from variance.results.tails import Tails
+from variance.results.tails import UNMET_EVENTS, Tails
 
 _STEP = 0.02  # in standard errors: small enough to be linear, large enough to beat rounding
 _CANCELLED = 1e-16
-_UNMET_EVENTS = 1.85  # two such errors make the 3.7 events that a count of none allows
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,8 @@ class Summary:
     """The means, and roots of their covariance under this method and under crude Monte Carlo.
 
     The variance reduction is stated against `yardstick`, another such root, if there is one.
-    Intervals are plain Student's if `student`, or if nothing is known of the `tails`.
+    Intervals are plain Student's if `student`, or if nothing is known of the `tails`. If the
+    outputs are changes, `step` is the distance that they are taken over.
     """
 
     layout: Layout
@@ -62,6 +62,7 @@ class Summary:
     tails: Tails | None = None
     student: bool = False
     yardstick: Array | None = None
+    step: Array | None = None
 
     def estimate(self, name: str, level: float) -> Estimate:
         """The estimate of one output."""
@@ -138,15 +139,14 @@ class Summary:
             unmet = self._unmet(linear, tails, flat=np.count_nonzero(root, axis=0) == 0)
             tails = tails.derived(root, crude, effects > 0, unmet)
         yardstick = None if self.yardstick is None else linear.along(self.yardstick)
-        return Summary(
-            linear.layout, linear.value, freedom, root, crude, {}, tails, self.student, yardstick
-        )
+        parts = linear.layout, linear.value, freedom, root, crude
+        return Summary(*parts, {}, tails, self.student, yardstick, self.step)
 
     def _unmet(self, linear: "_Linearised", tails: Tails, flat: Array) -> Array:
         """How far down and up an event that no run has met could move results that are `flat`."""
         unmet = np.zeros((2, len(flat)))
         never = tails.event & (self.crude_errors == 0)
-        steps = never * (1 - 2 * self.mean) * _UNMET_EVENTS / tails.counted
+        steps = never * (1 - 2 * self.mean) * UNMET_EVENTS / tails.counted
         for step in (steps - tails.unmet[0], tails.unmet[1]) if flat.any() else ():
             for _, move in linear.moves(step):
                 unmet = np.maximum(unmet, [-move, move])
@@ -167,8 +167,8 @@ class Summary:
         yardstick = None
         if self.yardstick is not None and first.yardstick is not None:
             yardstick = np.hstack([first.yardstick, self.yardstick[:, columns]])
-        layout = Layout({**first.layout.shapes, **kept})
-        return Summary(layout, mean, freedom, root, crude, limits, tails, self.student, yardstick)
+        parts = Layout({**first.layout.shapes, **kept}), mean, freedom, root, crude
+        return Summary(*parts, limits, tails, self.student, yardstick, self.step)
 
 
 class _Linearised:
@@ -219,6 +219,9 @@ class _Means(Mapping[str, Any]):
         self.read.add(name)
         # NumPy's float divides by zero without raising.
         return np.float64(value) if type(value) is float else value
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._layout.shapes
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._layout.shapes)

@@ -8,16 +8,18 @@ import numpy as np
 from variance.checks import Array
 from variance.results.intervals import Shape, likely_skewness, unmet_run
 
-_BY_COLUMN = ("skewness", "crude_skewness", "guarded", "event", "unmet")
+UNMET_EVENTS = 1.85  # two such errors make the 3.7 events that a count of none allows
+_BY_COLUMN = ("present", "skewness", "crude_skewness", "guarded", "event", "unmet")
 
 
 @dataclass(frozen=True)
 class Tails:
     """For each column of a `Summary` of so many `runs`, of which `counted` are not pilots.
 
-    `skewness` is the estimate's, and `crude_skewness` that of a crude mean. A `guarded` estimate
-    must allow for what no run has met. An `event` was 0 or 1 in every run. `unmet` has two rows,
-    the errors to allow below and above an estimate that depends on an event never seen.
+    `present` is the share of runs in which it is not NaN. `skewness` is the estimate's, and
+    `crude_skewness` that of a crude mean. A `guarded` estimate must allow for what no run has met.
+    An `event` was 0 or 1 in every run. `unmet` has two rows, the errors to allow below and above
+    an estimate that an unseen event would move.
 
     `loadings` and `crude_loadings` give the most extreme runs as combinations of the rows of the
     summary's two roots, so that a function of the means can find its own skewness.
@@ -25,6 +27,7 @@ class Tails:
 
     runs: int
     counted: int
+    present: Array
     skewness: Array
     crude_skewness: Array
     guarded: Array
@@ -35,23 +38,26 @@ class Tails:
 
     def least_errors(self, crude_errors: Array) -> Array:
         """The smallest standard errors to claim: s / 2n, where s is the crude deviation."""
-        return self.guarded * crude_errors / (2 * self.runs**0.5)
+        return self.guarded * crude_errors / (2 * np.maximum(self.runs * self.present, 1) ** 0.5)
 
     def shape(self, errors: Array, crude_errors: Array, freedom: Array) -> Shape:
         """The shape of every column's interval, given the errors that the runs show."""
         least = self.least_errors(crude_errors)
         inherited = self.crude_skewness * self.guarded * ~self.event
-        of_a_run = inherited * self.runs**0.5
-        below, above = 2 * least * unmet_run(np.array([-of_a_run, of_a_run])) + self.unmet
+        of_a_run = inherited * (self.runs * self.present) ** 0.5
+        unmet = 2 * least * unmet_run(np.array([-of_a_run, of_a_run]))
+        below, above = np.maximum(unmet, self.unmet)
         with np.errstate(all="ignore"):
             worth = self.runs * (crude_errors / np.maximum(errors, least)) ** 2
-        trials = np.where(np.isfinite(worth) & (worth > 0), worth, self.counted) * self.event
-        return Shape(likely_skewness(self.skewness, inherited, freedom), below, above, trials)
+        trials = np.where(np.isfinite(worth) & (worth > 0), worth, self.counted)
+        skewness = likely_skewness(self.skewness, inherited, freedom)
+        return Shape(skewness, below, above, trials * self.present * self.event)
 
     def derived(self, root: Array, crude_root: Array, uncertain: Array, unmet: Array) -> "Tails":
         """The tails of functions of the means, which have these roots."""
         return replace(
             self,
+            present=np.ones(len(uncertain)),
             skewness=_skewness(self.loadings, root),
             crude_skewness=_skewness(self.crude_loadings, crude_root),
             guarded=uncertain & self.guarded.any(),
