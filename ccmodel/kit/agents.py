@@ -1,95 +1,237 @@
-"""A resource whose capacity can change, and whose requests can run out of patience."""
+"""A resource with a changing capacity, priorities, patience, pre-emption and breakdowns.
+
+This file is only the queueing. Each change is told to observers: `Statistics`, and any `Trace`.
+"""
 
 import math
-from bisect import insort
-from collections.abc import Generator, Mapping, Sequence
-from itertools import count
+from bisect import insort, insort_left
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from operator import attrgetter
 from typing import Any
 
-import numpy as np
 import simpy
-from simpy.events import PENDING
+from simpy.resources.resource import Preempted
 
-from ccmodel import units
-from ccmodel.kit.clock import IMPATIENCE, STAFFING, At
-from ccmodel.kit.monitors import BUFFER, end_of_warmup
-from ccmodel.kit.report import Books, Report
-from ccmodel.kit.request import Patience, Request, Shared, Timer
-from variance.checks import positive, whole
+from ccmodel.kit.clock import sweep_timers
+from ccmodel.kit.report import Report
+from ccmodel.kit.request import Duration, Job, Patience, Release, Request, checked_time
+from ccmodel.kit.schedule import follow
+from ccmodel.kit.shared import Observer, Shared
+from ccmodel.kit.statistics import Statistics, statistic
+from ccmodel.kit.wear import Wear
+from variance.checks import whole
 
-_PRIORITY = attrgetter("priority")
-_LONGEST_LOG = 4 * BUFFER
+_QUEUE_ORDER = attrgetter("priority", "time")
 
 
 class Agents(simpy.Resource):
-    """A `simpy.Resource` whose `capacity` can be set at any time, and can be 0.
+    """A `simpy.Resource` whose `capacity` can be set at any time, and that keeps statistics.
 
-    When it rises, waiting requests start at once. When it falls, those in service finish.
+    Parameters
+    ----------
+    env
+        The SimPy environment.
+    capacity
+        The agents on duty. It can be 0, or ``math.inf`` for no limit. When it rises, waiting
+        requests start at once. When it falls, those in service finish.
+    name
+        The name in reports and traces.
+    queue_limit
+        The requests that may wait. Any more are `blocked`. By default there is no limit.
+    warmup
+        The time, from now, that the statistics leave out. ``math.inf`` switches them off.
+    keep
+        Whether the monitors keep their values.
 
-    The monitors `on_duty`, `utilisation` and `queue_length` are averages over the time after
-    `warmup`. The tallies `wait`, `service` and `sojourn` cover the requests made in that time,
-    of which `abandoned` left unserved. With `keep`, they all keep their values. An infinite
-    `warmup` switches them off, which saves a little time.
+    Notes
+    -----
+    The monitors `on_duty`, `utilisation`, `in_service`, `down` and `queue_length` are averages
+    over the time after `warmup`. The tallies `wait`, `service`, `sojourn` and `pause` cover the
+    requests made in that time, as do the counts `abandoned`, `blocked` and `interrupted`.
+
+    Examples
+    --------
+    >>> env = simpy.Environment()
+    >>> desk = Agents(env, 1)
+    >>> def caller():
+    ...     with desk.request(patience=4) as request:
+    ...         if (yield request):
+    ...             yield env.timeout(3)
+    >>> callers = [env.process(caller()) for _ in range(3)]
+    >>> env.run()
+    >>> desk.service.count, desk.abandoned
+    (2, 1)
     """
 
     queue: list[Any]
     users: list[Any]
 
+    on_duty, utilisation = statistic("on_duty"), statistic("utilisation")
+    in_service, down = statistic("in_service"), statistic("down")
+    queue_length, wait, pause = statistic("queue_length"), statistic("wait"), statistic("pause")
+    service, sojourn, busy_time = statistic("service"), statistic("sojourn"), statistic("busy_time")
+    abandoned, blocked = statistic("abandoned"), statistic("blocked")
+    interrupted = statistic("interrupted")
+
     def __init__(
         self,
         env: simpy.Environment,
-        capacity: int = 1,
+        capacity: float = 1,
         *,
         name: str = "agents",
+        queue_limit: float | None = None,
         warmup: float = 0.0,
         keep: bool = False,
     ) -> None:
-        self._shared = Shared.of(env)
+        self._traces = Shared.of(env).observers
         super().__init__(env)
-        self._capacity = whole("capacity", capacity, 0)
-        self._busy_time, self._since = 0.0, env.now
-        self._watchers = self._shared.watchers
-        self._serves_others = type(self)._next is not Agents._next
-        self._released = simpy.Event(env)
-        self._released._ok, self._released._value = True, None
-        self._released.callbacks = None  # type: ignore[assignment]
-
-        self.name, self.abandoned = name, 0
-        self._counting_from = end_of_warmup(env, warmup)
-        self._log: list[float] = []  # the time, capacity, users and queue of each past state
-        self._books = books = Books(self._digest, keep)
-        self.on_duty, self.utilisation = books.capacity, books.utilisation
-        self.queue_length, self.wait = books.queue_length, books.wait
-        self.service, self.sojourn = books.service, books.sojourn
+        self.env, self.name = env, name
+        self.queue_limit = math.inf if queue_limit is None else _count("queue_limit", queue_limit)
+        self._on_duty = self.working = _count("capacity", capacity)
+        self._breakdowns: list[float] = []  # the agents that each has stopped
+        self.statistics = Statistics(env, self, warmup, keep)
+        self.observers: list[Observer] = [self.statistics.observe]
 
     @property
-    def capacity(self) -> int:
-        """The agents on duty."""
-        return self._capacity  # type: ignore[return-value]
+    def capacity(self) -> Any:
+        """The agents on duty. Those of them who have not broken down are `working`."""
+        return self._on_duty
 
     @capacity.setter
-    def capacity(self, capacity: int) -> None:
-        self._catch_up()
-        before, self._capacity = self._capacity, whole("capacity", capacity, 0)
-        if self._watchers and capacity != before:
-            self._tell("capacity", None)
+    def capacity(self, capacity: float) -> None:
+        before, self._on_duty = self._on_duty, _count("capacity", capacity)
+        self._count_working()
+        self._tell("capacity" if capacity != before else "unchanged")
         self._fill()
 
     @property
-    def free(self) -> int:
+    def free(self) -> Any:
         """The agents who could start a call now."""
-        return max(0, self.capacity - len(self.users))
+        return max(0, self.working - len(self.users))
 
-    @property
-    def busy_time(self) -> float:
-        """The agent time spent serving so far, without any spent finishing a call off duty."""
-        self._catch_up()
-        return self._busy_time
+    def request(
+        self, priority: float = 0, preempt: bool = False, *, patience: Patience = None
+    ) -> Request:
+        """Ask for an agent. A process that finds one free goes straight on.
+
+        Parameters
+        ----------
+        priority
+            Lower numbers go first, and equal ones in order of arrival.
+        preempt
+            Whether to take the agent of a request with a higher number, rather than wait. The
+            loser gets a `simpy.Interrupt` whose cause is SimPy's `Preempted`.
+        patience
+            The longest wait. It may be a function, which is called only if there is a wait.
+
+        Returns
+        -------
+        Request
+            It yields True with an agent, or False if patience runs out or the queue is full.
+        """
+        request = Request(self, priority)
+        self._admit(request, preempt, patience)
+        return request
+
+    def serve(
+        self,
+        work: Duration,
+        priority: float = 0,
+        preempt: bool = False,
+        *,
+        patience: Patience = None,
+        restart: bool = False,
+        hold: bool = False,
+    ) -> Job:
+        """Ask for an agent, work for a time, and release the agent, all as one event.
+
+        A job that is pre-empted, or meets a breakdown, goes back to its place in the queue.
+
+        Parameters
+        ----------
+        work
+            The time needed, or a function that gives it when work starts.
+        priority, preempt, patience
+            As in `request`. Patience applies only to the first wait.
+        restart
+            Whether an interrupted job starts again, calling any function anew. If not, it resumes.
+        hold
+            Whether the finished job keeps its agent until it is released, as by a `with` block.
+
+        Returns
+        -------
+        Job
+            It yields True when the work is done, or False if it never got an agent.
+        """
+        job = Job(self, priority, work, restart, hold)
+        self._admit(job, preempt, patience)
+        return job
+
+    def release(self, request: Any) -> Release:
+        """Free the agent of `request`, or take it out of the queue. This takes effect at once."""
+        if request.resource is self and request.outcome == "in service":
+            self.users.remove(request)
+            self._close(request, request._end())
+        elif request.resource is self and request.outcome == "waiting":
+            self._dequeue(request)
+            self._close(request, "abandoned")
+        self._fill()
+        if not self.users:
+            sweep_timers(self.env)
+        return Release(self, request)
+
+    def next_request(self) -> Request | None:
+        """Take the request that a free agent should serve out of the queue, if there is one.
+
+        Override it for another discipline, choosing with `take`, or to serve others' queues.
+        """
+        return self.take(self.queue[0]) if self.queue else None
+
+    def take(self, request: Request) -> Request:
+        """Take a waiting `request` out of the queue, for `next_request` to return."""
+        self._dequeue(request)
+        self._tell("taken", request)
+        return request
+
+    @contextmanager
+    def breakdown(self, agents: Any = math.inf) -> Iterator[None]:
+        """Stop some agents for the length of a `with` block.
+
+        A job from `serve` resumes or restarts later. The holder of a `request` is interrupted.
+
+        Parameters
+        ----------
+        agents
+            How many stop: by default all. Idle ones go first, then those on the least urgent work.
+        """
+        agents = math.inf if agents == math.inf else whole("agents", agents)
+        self._breakdowns.append(agents)
+        self._count_working()
+        self._tell("breakdown")
+        too_many = max(0, len(self.users) - self.working)
+        for loser in self._least_urgent(self.users)[: min(agents, too_many)]:
+            self._interrupt(loser, by=self.env.active_process)
+        try:
+            yield
+        except Exception:  # but not the GeneratorExit with which Python clears away a finished run
+            self._repair(agents)
+            raise
+        self._repair(agents)
+
+    def wear(self, time: float) -> simpy.Event:
+        """An event that happens after so much more use, as `env.timeout` does after so much time.
+
+        Parameters
+        ----------
+        time
+            The time for which agents are held, added up over all of them.
+        """
+        return Wear(self, checked_time("time", time))
 
     def follow(
         self,
-        schedule: Sequence[int] | Mapping[Any, int],
+        schedule: Sequence[float] | Mapping[Any, float],
         *,
         period: float | None = None,
         cycle: float | None = None,
@@ -98,158 +240,91 @@ class Agents(simpy.Resource):
 
         Times count from now. The last capacity stays, unless all starts again every `cycle`.
         """
-        changes = _changes(schedule, period, cycle)
-        origin = self._env.now
-        if changes[0][0] == 0:
-            self.capacity = changes[0][1]
-
-        def shifts() -> Generator[simpy.Event, Any, None]:
-            for begins in (origin + cycle * turn for turn in count()) if cycle else [origin]:
-                for time, capacity in changes:
-                    if begins + time > origin:
-                        yield At(self._env, max(begins + time, self._env.now), STAFFING)
-                        self.capacity = capacity
-
-        return self._env.process(shifts())
-
-    def request(self, priority: float = 0, *, patience: Patience = None) -> Request:
-        """Ask for an agent. Lower `priority` numbers go first, and equal ones in order of arrival.
-
-        The request gives up if its wait would exceed `patience`. That may be a function, which is
-        called only if there is a wait. A process that finds an agent free goes straight on.
-        """
-        request = Request(self, priority)
-        if len(self.users) < self._capacity:
-            self._start(request)
-            if request.proc is None:
-                self._env.schedule(request)
-            else:
-                # Marking it as processed saves an event a call.
-                request.callbacks = None  # type: ignore[assignment]
-            return request
-        limit = patience() if callable(patience) else patience
-        if limit is not None and not limit >= 0:
-            raise ValueError(f"patience must be a time of at least 0, not {limit!r}")
-        self._catch_up()
-        if self.queue and priority < self.queue[-1].priority:
-            insort(self.queue, request, key=_PRIORITY)
-        else:
-            self.queue.append(request)
-        if limit is not None and limit != math.inf:
-            request._timer = Timer(self._env, request.time + limit, IMPATIENCE)
-            request._timer.callbacks.append(request._give_up)
-        if self._watchers:
-            self._tell("queue", request)
-        return request
-
-    def release(self, request: Any) -> Any:
-        """Free the agent of `request`, or take it out of the queue. This takes effect at once."""
-        self._catch_up()
-        now, counts = self._since, request.time >= self._counting_from
-        if request._value is True and request in self.users:
-            self.users.remove(request)
-            # A request released before its process hears of the agent was given up at a tie.
-            served = request.callbacks is None
-        elif request._value is PENDING and request in self.queue:
-            self._dequeue(request)
-            served = False
-            if counts:
-                self.wait._pending.append(now - request.time)
-        else:
-            return self._released
-        if counts:
-            sojourns = self.sojourn._pending
-            sojourns.append(now - request.time)
-            if served:
-                self.service._pending.append(now - request.usage_since)
-            else:
-                self.abandoned += 1
-            if len(sojourns) >= BUFFER:
-                self._digest()
-        if self._watchers:
-            self._tell("finish" if served else "abandon", request)
-        if self.queue or self._serves_others:
-            self._fill()
-        spent = self._shared.spent_timers
-        if spent and (not self.users or spent > 1000 + len(self._env._queue) // 2):
-            self._shared.drop_spent_timers(self._env)
-        return self._released
+        return follow(self, schedule, period, cycle)
 
     def report(self) -> Report:
         """Capacity, utilisation, queue length, wait, service and sojourn, up to now."""
-        return self._books.report(self.name, self._counting_from, self._env.now)
+        return self.statistics.report(self.name)
 
-    def _next(self) -> Request | None:
-        """Take the request that a free agent should serve out of its queue."""
-        return self._dequeue(self.queue[0]) if self.queue else None
+    def _admit(self, request: Request, preempt: bool, patience: Patience) -> None:
+        """Start a new request, queue it, or turn it away."""
+        if len(self.users) < self.working or (preempt and self._preempt_for(request)):
+            self._start(request, at_once=True)
+        elif len(self.queue) < self.queue_limit:
+            request._wait_at_most(patience)
+            insort(self.queue, request, key=_QUEUE_ORDER)
+            self._tell("queued", request)
+        else:
+            self._close(request, "blocked")
+            request._answer(False, at_once=True)
 
     def _fill(self) -> None:
-        while len(self.users) < self._capacity and (request := self._next()) is not None:
-            self._start(request)
-            self._env.schedule(request)
+        """Give work to every free agent."""
+        while len(self.users) < self.working and (request := self._next()) is not None:
+            self._start(request, at_once=False)
 
-    def _start(self, request: Request) -> None:
-        now = self._env._now
-        if now != self._since:
-            self._catch_up()
+    def _next(self) -> Request | None:
+        # The centre's router still overrides this name.
+        return self.next_request()
+
+    def _start(self, request: Request, at_once: bool) -> None:
+        what = "started" if request.usage_since is None else "resumed"
         self.users.append(request)
-        request.resource, request.usage_since = self, now
-        request._ok = request._value = True
-        if request.time >= self._counting_from:
-            self.wait._pending.append(now - request.time)
-        if self._watchers:
-            self._tell("start", request)
+        request.resource, request.usage_since, request.outcome = self, self.env.now, "in service"
+        request._begin(at_once)
+        self._tell(what, request)
 
-    def _dequeue(self, request: Request) -> Request:
-        self._catch_up()
+    def _dequeue(self, request: Request) -> None:
         self.queue.remove(request)
-        if request._timer is not None:
-            request._timer.callbacks.clear()
-            request._timer = None
-            self._shared.spent_timers += 1
-        return request
+        request._stop_waiting()
 
-    def _catch_up(self) -> None:
-        """Account for the time since the last change. Every change calls this first."""
-        now, since = self._env._now, self._since
-        if now != since:
-            busy, capacity = len(self.users), self._capacity
-            self._busy_time += (now - since) * (busy if busy < capacity else capacity)
-            self._since = now
-            if now > self._counting_from:
-                self._log += since, capacity, busy, len(self.queue)
-                if len(self._log) >= _LONGEST_LOG:
-                    self._digest()
+    def _close(self, request: Request, outcome: str) -> None:
+        request.outcome = outcome
+        self._tell(outcome, request)
 
-    def _digest(self) -> None:
-        self._catch_up()
-        self._log += self._since, self._capacity, len(self.users), len(self.queue)
-        times, *state = np.array(self._log, float).reshape(-1, 4).T
-        self._log.clear()
-        self._books.hold(times.clip(self._counting_from, self._since), *state)
-        for tally in (self.wait, self.service, self.sojourn):
-            tally._digest()
+    def _preempt_for(self, request: Request) -> bool:
+        """Take an agent from less urgent work, if any who is on duty is doing some."""
+        losers = self._least_urgent([u for u in self.users if u.priority > request.priority])
+        if len(self.users) - len(losers) >= self.working:
+            return False
+        self._interrupt(losers[0], by=request.proc)
+        return True
 
-    def _tell(self, what: str, request: Request | None) -> None:
-        for watcher in self._watchers:
-            watcher(what, self, request)
+    def _least_urgent(self, users: list[Request]) -> list[Request]:
+        """Those of `users` that can be interrupted, in the order in which they lose their agent."""
+        return sorted((u for u in users if u._can_be_interrupted()), key=_QUEUE_ORDER)[::-1]
+
+    def _interrupt(self, loser: Request, by: simpy.Process | None) -> None:
+        self.users.remove(loser)
+        loser._interrupt(Preempted(by, loser.usage_since, self))
+        if loser.resumable:
+            loser.outcome = "waiting"
+            insort_left(self.queue, loser, key=_QUEUE_ORDER)
+            self._tell("paused", loser)
+        else:
+            self._close(loser, "interrupted")
+
+    def _repair(self, agents: float) -> None:
+        self._breakdowns.remove(agents)
+        self._count_working()
+        self._tell("repair")
+        self._fill()
+
+    def _count_working(self) -> None:
+        stopped = sum(self._breakdowns)
+        self.working = self._on_duty - stopped if stopped < self._on_duty else 0
+
+    def _tell(self, what: str, request: Request | None = None) -> None:
+        for observer in self.observers:
+            observer(what, self, request)
+        for observer in self._traces:
+            observer(what, self, request)
 
     def __repr__(self) -> str:
         state = f"{self.capacity} on duty, {self.count} busy, {len(self.queue)} waiting"
         return f"<Agents {self.name!r}: {state}>"
 
 
-def _changes(schedule: Any, period: float | None, cycle: float | None) -> list[tuple[float, int]]:
-    """A schedule as (time, capacity) pairs, in order."""
-    if isinstance(schedule, Mapping) == (period is not None):
-        raise ValueError("give either a list of capacities and a period, or a mapping from times")
-    with units.field("schedule"):
-        if period is None:
-            times = list(units.each(list(schedule), units.number, item="time"))
-            capacities = units.each(list(schedule.values()), units.count, item="capacity")
-        else:
-            capacities = units.each(schedule, units.count, item="period")
-            times = (positive("period", period) * np.arange(len(capacities))).tolist()
-    if cycle is not None and positive("cycle", cycle) <= max(times):
-        raise ValueError(f"cycle must be longer than the schedule's last time, {max(times):g}")
-    return sorted(zip(times, capacities, strict=True))
+def _count(name: str, given: Any) -> Any:
+    """A whole number of at least 0, or infinity."""
+    return math.inf if isinstance(given, float) and given == math.inf else whole(name, given, 0)

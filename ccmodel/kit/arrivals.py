@@ -70,51 +70,16 @@ def source(
     rows, upcoming = zip(*columns, strict=False), iter(times)
     time = next(upcoming, None)
     while time is not None:
-        if not env._now <= time < math.inf:
+        if not env.now <= time < math.inf:
             raise ValueError(f"arrival times must be finite and in order: {time} after {env.now}")
-        arrival = At(env, time, ARRIVAL)
-        yield arrival
+        yield At(env, time, ARRIVAL)
         row = next(rows, None) if columns else ()
         if row is None:
             raise ValueError(f"a column has run out before the arrival at {time}")
         visit = arrive(*row)
         time = next(upcoming, None)
         if hasattr(visit, "throw"):
-            _Started(env, visit, arrival)
-
-
-class _Started(simpy.Process):
-    """A process that saves two events: it starts at once, and ends quietly if none awaits it."""
-
-    def __init__(self, env: simpy.Environment, generator: Any, cause: simpy.Event) -> None:
-        self.env, self.callbacks, self._generator = env, [], generator
-        starter = env._active_proc
-        self._resume(cause)
-        env._active_proc = starter
-
-    def _resume(self, event: Any) -> None:
-        env = self.env
-        env._active_proc = self
-        try:
-            while event._ok:
-                event = self._generator.send(event._value)
-                if not isinstance(event, simpy.Event):
-                    raise RuntimeError(f"{self.name} yielded {event!r}, which is not an event")
-                if event.callbacks is not None:
-                    event.callbacks.append(self._resume)
-                    self._target, env._active_proc = event, None
-                    return
-        except StopIteration as end:
-            self._ok, self._value, env._active_proc = True, end.value, None
-            if self.callbacks:
-                env.schedule(self)
-            else:
-                self.callbacks = None  # type: ignore[assignment]
-        except Exception as error:
-            env._active_proc = None
-            self.fail(error)
-        else:
-            super()._resume(event)  # SimPy throws a failure or an interrupt into the generator
+            env.process(visit)
 
 
 def distribution_of(name: str, given: Any) -> Distribution:

@@ -8,12 +8,14 @@ from typing import Any
 
 import simpy
 
+from ccmodel.kit.clock import Timer, sweep_timers
+
 
 class Job(simpy.Event):
     """Work on a shared processor. It yields True when done, or False if it is cancelled."""
 
     def __init__(self, processor: "ProcessorSharing", finish: float) -> None:
-        super().__init__(processor._env)
+        super().__init__(processor.env)
         self._processor, self._finish = processor, finish
         self._left: float | None = None
 
@@ -45,13 +47,12 @@ class ProcessorSharing:
     """
 
     def __init__(self, env: simpy.Environment, speed: float = 1.0) -> None:
-        self._env, self._speed = env, _amount("speed", speed)
+        self.env, self._speed = env, _amount("speed", speed)
         # All jobs advance alike, so one running total of the work given to each serves them all.
         self._given, self._since, self._busy_time = 0.0, env.now, 0.0
         self._jobs: list[tuple[float, int, Job]] = []
         self._order = count()
-        self._timer: simpy.Event | None = None
-        self._outdated: set[simpy.Event] = set()
+        self._timer: Timer | None = None
 
     @property
     def count(self) -> int:
@@ -83,7 +84,7 @@ class ProcessorSharing:
         return job
 
     def _catch_up(self) -> float:
-        elapsed, self._since = self._env.now - self._since, self._env.now
+        elapsed, self._since = self.env.now - self._since, self.env.now
         if self._jobs:
             self._given += elapsed * self._speed / len(self._jobs)
             self._busy_time += elapsed
@@ -99,25 +100,18 @@ class ProcessorSharing:
     def _plan(self) -> None:
         """Set the timer for the next job to finish."""
         if self._timer is not None:
-            self._outdated.add(self._timer)
+            self._timer.cancel()
             self._timer = None
         if self._jobs and self._speed:
             least = max(0.0, self._jobs[0][0] - self._given)
-            self._timer = self._env.timeout(least * len(self._jobs) / self._speed)
-            self._timer.callbacks.append(self._finish_next)
-        elif self._outdated:
-            # Left on the event list, they would keep the clock running after the last job.
-            events = self._env._queue
-            events[:] = [entry for entry in events if entry[3] not in self._outdated]
-            heapify(events)
-            self._outdated.clear()
+            due = self.env.now + least * len(self._jobs) / self._speed
+            self._timer = Timer(self.env, due, self._finish_next)
+        else:
+            sweep_timers(self.env)
         if not self._jobs:
             self._given = 0.0
 
-    def _finish_next(self, timer: simpy.Event) -> None:
-        if timer is not self._timer:
-            self._outdated.discard(timer)
-            return
+    def _finish_next(self) -> None:
         self._catch_up()
         # Rounding must not leave the job that is due with a sliver of work.
         self._timer, self._given = None, self._jobs[0][0]

@@ -1,22 +1,24 @@
-"""A table of monitors, and the monitors that `Agents` keep."""
+"""A table of monitors."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
-from ccmodel.kit.monitors import Monitor, Summary, Tally
-from variance.checks import Array
+from ccmodel.kit.monitors import Monitor, Summary
 from variance.results.display import aligned, html_table
 from variance.text import plain, printable
 
 
 class Report(Mapping[str, Summary]):
-    """The `Summary` of each monitor at one moment, by name. It prints as a table."""
+    """The `Summary` of each monitor at one moment, by name. It prints as a table.
 
-    def __init__(self, monitors: Iterable[Monitor], title: str = "") -> None:
-        self.title = title
+    Any `counts`, such as of requests that were blocked, are shown below the monitors.
+    """
+
+    def __init__(
+        self, monitors: Iterable[Monitor], title: str = "", counts: Mapping[str, int] | None = None
+    ) -> None:
+        self.title, self.counts = title, dict(counts or {})
         self._rows: dict[str, Summary] = {}
         for monitor in monitors:
             if monitor.name in self._rows:
@@ -38,7 +40,8 @@ class Report(Mapping[str, Summary]):
 
     def _cells(self) -> list[list[str]]:
         rows = ([name, *map(figure, row)] for name, row in self.items())
-        return [[self.title, "min", "max", "mean", "deviation", "count"], *rows]
+        counts = ([name, "", "", "", "", str(count)] for name, count in self.counts.items())
+        return [[self.title, "min", "max", "mean", "deviation", "count"], *rows, *counts]
 
     def __repr__(self) -> str:
         return aligned(self._cells())
@@ -54,36 +57,6 @@ def figure(value: float | None) -> str:
     if math.isnan(value):
         return "-"
     return f"{value:.3f}" if value == 0 or 0.01 <= abs(value) < 1e12 else f"{value:.3g}"
-
-
-class Books:
-    """The monitors of a group of agents. `digest` brings its levels up to date."""
-
-    def __init__(self, digest: Callable[[], None], keep: bool = False) -> None:
-        self.capacity, self.utilisation, self.queue_length = (
-            Monitor(name, keep, digest) for name in ("capacity", "utilisation", "queue_length")
-        )
-        self.wait, self.service, self.sojourn = (
-            Tally(name=name, keep=keep) for name in ("wait", "service", "sojourn")
-        )
-
-    def hold(self, times: Array, capacity: Array, busy: Array, waiting: Array) -> None:
-        """Add the state from each of `times` to the next. The last is the present state."""
-        share = np.minimum(busy, capacity) / np.maximum(capacity, 1)
-        for level, values, scale in (
-            (self.capacity, capacity, 1.0),
-            (self.utilisation, share, capacity[:-1]),
-            (self.queue_length, waiting, 1.0),
-        ):
-            level._hold(times, values[:-1], scale)
-            level._present = values[-1]
-        if not capacity[-1] and self.utilisation._seen:
-            # With nobody on duty there is no share, so nothing new for the minimum.
-            self.utilisation._present = self.utilisation._min
-
-    def report(self, name: str, start: float, end: float) -> Report:
-        """All six, under a title."""
-        return Report(vars(self).values(), title(name, start, end))
 
 
 def title(name: str, start: float, end: float) -> str:

@@ -5,13 +5,15 @@ import io
 import math
 from collections import Counter
 from dataclasses import dataclass
+from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import simpy
 
 from ccmodel.kit.agents import Agents
-from ccmodel.kit.request import Request, Shared
+from ccmodel.kit.request import Request
+from ccmodel.kit.shared import Shared
 from variance.atomic import replacing
 from variance.text import printable, spreadsheet_text
 
@@ -69,7 +71,7 @@ class Trace:
         self._open: dict[Request, Visit] = {}
         self._names: dict[Any, str] = {}
         self._counts: Counter[str] = Counter()
-        Shared.of(env).watchers.append(self._record)
+        Shared.of(env).observers.append(self._record)
 
     def note(self, text: object) -> None:
         """Add a line of your own, in the name of the running process."""
@@ -92,7 +94,7 @@ class Trace:
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
         """One row a call, also written to `path` if one is given."""
         buffer = io.StringIO()
-        rows = ([spreadsheet_text(v) if isinstance(v, str) else v for v in r] for r in self._rows())
+        rows = ([_cell(value) for value in r] for r in self._rows())
         csv.writer(buffer, lineterminator="\n").writerows([_COLUMNS, *rows])
         if path is not None:
             with replacing(path) as file:
@@ -119,6 +121,8 @@ class Trace:
 
     def _record(self, what: str, agents: Agents, request: Request | None) -> None:
         now, name = self.env.now, str(agents.name)
+        if what not in ("capacity", "queued", "started", "served", "abandoned"):
+            return
         if request is None:
             self.events.append(Line(now, name, f"capacity becomes {agents.capacity}"))
             return
@@ -128,13 +132,13 @@ class Trace:
             self.calls.append(self._open[request])
         call = self._open[request]
         call.agents = name
-        if what == "queue":
+        if what == "queued":
             text = f"queues for {name} ({len(agents.queue)} waiting)"
-        elif what == "start":
+        elif what == "started":
             call.start, call.outcome = now, "in service"
             waited = f" after {call.wait:.3f}" if call.wait else ""
             text = f"starts with {name}{waited} ({agents.count} of {agents.capacity} busy)"
-        elif what == "finish":
+        elif what == "served":
             call.start, call.end, call.outcome = request.usage_since, now, "served"
             text = f"finishes with {name}"
         else:
@@ -143,3 +147,8 @@ class Trace:
         if call.end is not None:
             del self._open[request]
         self.events.append(Line(now, call.who, text))
+
+
+def _cell(value: Any) -> Any:
+    # A bare carriage return would start a new row, so control characters are escaped too.
+    return value if value is None or isinstance(value, Real) else spreadsheet_text(printable(value))

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ccmodel.kit.report import Books, Report
+from ccmodel.kit.report import Report, title
+from ccmodel.kit.statistics import Books
 from ccmodel.queue.run import Run, Times, check
 from variance.checks import Array
 
@@ -45,5 +46,6 @@ def _report(
     order = np.argsort(times, kind="stable")[: np.count_nonzero(times < horizon)]
     present = np.cumsum(np.append(steps[order], 0))
     times = np.maximum(np.append(times[order], end), warmup)
-    books.hold(times, np.ones(len(times)), np.minimum(present, 1), np.maximum(present - 1, 0))
-    return books.report("server", warmup, end)
+    one = np.ones(len(times))
+    books.hold(times, one, one, np.minimum(present, 1), np.maximum(present - 1, 0))
+    return Report(books.usual, title("server", warmup, end))

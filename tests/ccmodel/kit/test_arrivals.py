@@ -110,7 +110,7 @@ def test_a_visit_is_a_process_like_any_other():
     assert log == [(3, "closing"), "done", (False, "done", 24)]
 
 
-@pytest.mark.parametrize(("step", "message"), [(lambda: 1 / 0, "division"), (int, "not an event")])
+@pytest.mark.parametrize(("step", "message"), [(lambda: 1 / 0, "division"), (int, "Invalid yield")])
 def test_a_visits_fault_stops_the_run(step, message):
     def visit():
         yield step()

@@ -1,3 +1,6 @@
+import csv
+import io
+
 import pytest
 import simpy
 
@@ -58,3 +61,13 @@ def test_a_trace_follows_a_centres_calls_from_queue_to_group():
     assert [c.wait for c in trace.calls] == pytest.approx([c.wait for c in day.calls], abs=1e-9)
     assert [c.outcome == "abandoned" for c in trace.calls] == [c.abandoned for c in day.calls]
     assert day.env.now == max(day.closing, *(call.end for call in trace.calls))
+
+
+@pytest.mark.parametrize("name", ["a\r=1+1", "a\n=1+1", "\t=1+1", " @a"])
+def test_no_name_starts_a_row_or_a_formula(name):
+    env = simpy.Environment()
+    trace = Trace(env)
+    Agents(env, name=name).request(-1)
+    _, row = csv.reader(io.StringIO(trace.to_csv(), newline=None))
+    assert row[1].lstrip()[0] not in "=@"
+    assert row[2] == "-1"

@@ -1,0 +1,143 @@
+"""The statistics of a resource, kept by watching it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import simpy
+
+from ccmodel.kit.monitors import BUFFER, Monitor, Tally, end_of_warmup
+from ccmodel.kit.report import Report, title
+from variance.checks import Array
+
+_LOGGED = 5  # the time, and the four numbers of a state
+
+
+class Books:
+    """The monitors of a group of agents. `digest` brings its levels up to date."""
+
+    def __init__(self, digest: Callable[[], None], keep: bool = False) -> None:
+        self.on_duty, self.utilisation, self.queue_length, self.in_service, self.down = (
+            Monitor(name, keep, digest)
+            for name in ("capacity", "utilisation", "queue_length", "in_service", "down")
+        )
+        self.wait, self.service, self.sojourn, self.pause = (
+            Tally(name=name, keep=keep) for name in ("wait", "service", "sojourn", "pause")
+        )
+        levels = [self.on_duty, self.utilisation, self.queue_length]
+        self.usual = [*levels, self.wait, self.service, self.sojourn]
+
+    def hold(
+        self, times: Array, capacity: Array, working: Array, busy: Array, waiting: Array
+    ) -> None:
+        """Add the state from each of `times` to the next. The last is the present state."""
+        # An unlimited number of agents has no utilisation, so such times get no weight.
+        limited = np.where(capacity < math.inf, capacity, 0)
+        share = np.minimum(busy, working) / np.maximum(capacity, 1)
+        with np.errstate(invalid="ignore"):
+            for level, values, scale in (
+                (self.on_duty, capacity, 1.0),
+                (self.utilisation, share, limited[:-1]),
+                (self.queue_length, waiting, 1.0),
+                (self.in_service, busy, 1.0),
+                (self.down, np.where(working < capacity, capacity - working, 0), 1.0),
+            ):
+                level._hold(times, values[:-1], scale)
+                level._present = values[-1]
+        if not limited[-1] and self.utilisation._seen:
+            # There is no share at present, so nothing new for the minimum.
+            self.utilisation._present = self.utilisation._min
+
+
+class Statistics(Books):
+    """Fills the books of `resource` from the changes that `observe` is told of.
+
+    `abandoned`, `blocked` and `interrupted` count the requests made after the warm-up.
+    """
+
+    def __init__(self, env: simpy.Environment, resource: Any, warmup: float, keep: bool) -> None:
+        super().__init__(self._digest, keep)
+        self.env, self.resource = env, resource
+        self.abandoned = self.blocked = self.interrupted = 0
+        self._start = end_of_warmup(env, warmup)
+        self._busy_time, self._since = 0.0, env.now
+        self._state = self._read_state()
+        self._log: list[float] = []  # past states, which NumPy digests faster together
+        self._paused_at: dict[Any, float] = {}
+
+    @property
+    def busy_time(self) -> float:
+        """The agent time spent serving so far, without any spent finishing a call off duty."""
+        self._catch_up()
+        return self._busy_time
+
+    def observe(self, what: str, resource: Any, request: Any) -> None:
+        """Account for one change to the resource."""
+        self._catch_up()
+        self._state = self._read_state()
+        if request is not None and request.time >= self._start:
+            self._tally(what, request, self._since)
+
+    def report(self, name: str) -> Report:
+        """The six usual rows, and any that unlimited capacity, breakdowns or pauses call for."""
+        rows = list(self.usual)
+        if self.on_duty.max == math.inf:
+            rows.insert(2, self.in_service)
+        if self.down.max:
+            rows.insert(2, self.down)
+        if self.pause.count:
+            rows.insert(-1, self.pause)
+        counts = {"blocked": self.blocked, "interrupted": self.interrupted}
+        heading = title(name, self._start, self.env.now)
+        return Report(rows, heading, {what: count for what, count in counts.items() if count})
+
+    def _read_state(self) -> tuple[float, float, int, int]:
+        """The agents on duty, working and busy, and the requests waiting."""
+        resource, capacity = self.resource, self.resource.capacity
+        working = getattr(resource, "working", capacity)
+        return capacity, working, len(resource.users), len(resource.queue)
+
+    def _catch_up(self) -> None:
+        """Account for the time that the state has held."""
+        now, since = self.env.now, self._since
+        if now != since:
+            _, working, busy, _ = self._state
+            self._busy_time += (now - since) * (busy if busy < working else working)
+            self._since = now
+            if now > self._start:
+                self._log += since, *self._state
+                if len(self._log) >= _LOGGED * BUFFER:
+                    self._digest()
+
+    def _tally(self, what: str, request: Any, now: float) -> None:
+        if what == "started" or (what == "abandoned" and request.usage_since is None):
+            self.wait.add(now - request.time)
+        elif what == "served":
+            self.service.add(now - request.usage_since + request.earlier_service)
+        elif what == "paused":
+            self._paused_at[request] = now
+        elif what in ("resumed", "abandoned") and request in self._paused_at:
+            self.pause.add(now - self._paused_at.pop(request))
+
+        if what in ("served", "abandoned", "interrupted"):
+            self.sojourn.add(now - request.time)
+        self.abandoned += what == "abandoned"
+        self.blocked += what == "blocked"
+        self.interrupted += what in ("interrupted", "paused")
+
+    def _digest(self) -> None:
+        self._catch_up()
+        self._log += self._since, *self._state
+        times, *state = np.array(self._log, float).reshape(-1, _LOGGED).T
+        self._log.clear()
+        self.hold(times.clip(self._start, self._since), *state)
+
+
+def statistic(name: str) -> Any:
+    """A property that stands for the attribute `name` of its object's `statistics`."""
+    return property(
+        lambda owner: getattr(owner.statistics, name),
+        lambda owner, value: setattr(owner.statistics, name, value),
+        doc=f"`{name}`, from the statistics.",
+    )
