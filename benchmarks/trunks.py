@@ -23,7 +23,7 @@ def timed(function, *args, **options):
 
 
 def direct(system):
-    rates = system._rates
+    rates = system.rates
     states = np.indices(rates.trunks + 1).reshape(len(rates.trunks), -1).T
     chances = softmax(rates.log_weights(states))
     return chances @ rates.blocked(states), chances @ rates.renege_chance(states)

@@ -4,9 +4,13 @@ import ast
 import configparser
 import importlib
 import re
+from collections import defaultdict
+from itertools import compress
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.sparse.csgraph import connected_components
 
 ROOT = Path(__file__).parent.parent
 SOURCES = [path for package in ("variance", "ccmodel") for path in (ROOT / package).rglob("*.py")]
@@ -17,6 +21,33 @@ LAYERS = [
     {"centre", "queue", "trunks"},
     {"kit", "formulas"},
 ]
+# Public, whatever their underscore suggests.
+STANDARD = {"_asdict", "_fields", "_replace", "_exit", "_getframe"}
+# The modules whose job is another library's private parts.
+ADAPTERS = {
+    "ccmodel.kit.simpy_internals",
+    "ccmodel.centre.compiled.jit",
+    "variance.adoption.adopted",
+    "variance.execution.processes",
+    "variance.simpy_adapter",
+}
+
+# Faults that are still to be mended. Add nothing here.
+OWED_CIRCLES = [
+    {"ccmodel.centre"},
+    {"ccmodel.fitting", "ccmodel.plots"},
+    {"ccmodel.studies", "ccmodel.cli"},
+    {"variance.results"},
+]
+OWED_PRIVATE = {
+    "ccmodel.centre": {"_scales", "_standard", "_surprises", "_unscaled"},
+    "ccmodel.cli": {"_check_table", "_cost_table", "_report"},
+    "ccmodel.plots": {"_grid", "_sample", "_source"},
+    "ccmodel.studies": {"_output"},
+    "variance": {"_opened", "_record", "_row"},
+    "variance.adoption": {"_one", "_unrecorded"},
+    "variance.auto": {"_recipe"},
+}
 
 
 def imported(nodes):
@@ -31,6 +62,71 @@ def layer_of(name):
     return next((depth for depth, names in enumerate(LAYERS) if name in names), len(LAYERS))
 
 
+def dotted(place):
+    return ".".join(place).removesuffix(".__init__")
+
+
+def package_of(place):
+    """Such as "ccmodel.kit". The loose modules of "ccmodel" are one more package."""
+    return ".".join(place[:-1][:2])
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("_") and name not in STANDARD
+
+
+def is_own(attribute):
+    return ast.unparse(attribute.value) in ("self", "cls", "super()")
+
+
+def circles(modules):
+    """The groups of modules that import each other, even in a function or only for typing."""
+    places = list(modules)
+    numbers = {dotted(place): number for number, place in enumerate(places)}
+    imports = np.zeros((len(places), len(places)))
+    for number, tree in enumerate(modules.values()):
+        for name in imported(ast.walk(tree)):
+            if (target := numbers.get(dotted(name), numbers.get(dotted(name[:-1])))) is not None:
+                imports[number, target] = 1
+    count, labels = connected_components(imports, connection="strong")
+    groups = [list(compress(places, labels == label)) for label in range(count)]
+    return [group for group in groups if len(group) > 1]
+
+
+def defined(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            yield node.id
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store) and is_own(node):
+            yield node.attr
+        elif isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "__setattr__":
+            yield from (given.value for given in node.args if isinstance(given, ast.Constant))
+
+
+def trespasses(modules):
+    """Each (package, private name) that it reads or imports from another, or sets from outside.
+
+    Without types, a name is taken to belong to any package that defines it.
+    """
+    in_module = {place: set(defined(tree)) for place, tree in modules.items()}
+    in_package = defaultdict(set)
+    for place, names in in_module.items():
+        in_package[package_of(place)] |= names
+    inherited = set().union(*in_module.values())
+    for place, tree in modules.items():
+        package = package_of(place)
+        for name in imported(ast.walk(tree)):
+            if name[0] != "__future__" and not dotted(name).startswith(package + "."):
+                yield from ((package, part) for part in name if is_private(part))
+        for node in ast.walk(tree) if dotted(place) not in ADAPTERS else ():
+            if isinstance(node, ast.Attribute) and is_private(node.attr):
+                known = in_module[place] if isinstance(node.ctx, ast.Store) else in_package[package]
+                if node.attr not in (inherited if is_own(node) else known):
+                    yield package, node.attr
+
+
 @pytest.fixture(scope="module")
 def modules():
     return {p.relative_to(ROOT).with_suffix("").parts: ast.parse(p.read_bytes()) for p in SOURCES}
@@ -38,11 +134,39 @@ def modules():
 
 def test_imports_run_one_way(modules):
     for place, tree in modules.items():
-        if place[0] == "variance":
-            assert not {name[0] for name in imported(ast.walk(tree))} & {"ccmodel", "simpy"}, place
-        for name in imported(tree.body):
-            if name[0] == place[0] == "ccmodel" and len(name) > 1:
-                assert layer_of(name[1]) >= layer_of(place[1]), (place, name)
+        at_once = list(imported(tree.body))
+        for name in imported(ast.walk(tree)):
+            if place[0] == "variance":
+                assert name[0] not in ("ccmodel", "simpy"), place
+            elif name[0] == "ccmodel" and len(name) > 1 and place[1] != "__init__":
+                plot_on_first_use = name[1] == "plots" and name not in at_once
+                assert plot_on_first_use or layer_of(name[1]) >= layer_of(place[1]), (place, name)
+
+
+def test_there_are_no_import_circles(modules):
+    new = [c for c in circles(modules) if set(map(package_of, c)) not in OWED_CIRCLES]
+    assert new == []
+
+
+def test_no_package_touches_anothers_private_names(modules):
+    found = trespasses(modules)
+    assert {(user, name) for user, name in found if name not in OWED_PRIVATE.get(user, ())} == set()
+
+
+def test_the_checks_see_a_hidden_circle_and_each_kind_of_trespass():
+    sources = {
+        ("a", "b", "x"): "class X:\n _kept = 1\n def f(self):\n  from a.c import y\n  self._q",
+        ("a", "b", "z"): "def f(x):\n x._kept = x._kept + 1",
+        ("a", "c", "y"): "if TYPE_CHECKING:\n from a.b.x import X, _helper\nX._kept, X._asdict",
+    }
+    modules = {place: ast.parse(source) for place, source in sources.items()}
+    assert circles(modules) == [[("a", "b", "x"), ("a", "c", "y")]]
+    assert sorted(trespasses(modules)) == [
+        ("a.b", "_kept"),
+        ("a.b", "_q"),
+        ("a.c", "_helper"),
+        ("a.c", "_kept"),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -65,7 +189,7 @@ def test_every_public_name_exists_and_is_listed(modules):
     listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text("utf-8")))
     for place, tree in modules.items():
         if any(ast.unparse(node).startswith("__all__ =") for node in tree.body):
-            module = importlib.import_module(".".join(place).removesuffix(".__init__"))
+            module = importlib.import_module(dotted(place))
             for name in module.__all__:
                 assert hasattr(module, name)
                 assert name in listed, f"{module.__name__}.{name}"

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ccmodel.errors import InputError
+from ccmodel.study_options import FORMATS as FORMATS
+from ccmodel.study_options import add_options, settings
 
-FORMATS = ("png", "pdf", "svg")
 STUDIES = {
     "L'Ecuyer and Buist (2006)": (
         "curve-fits",
@@ -31,26 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("names", nargs="*", metavar="NAME", help="studies to run, or all; none lists them")
     add_options(parser)
     add("--copy", action="store_true", help="write the scripts into --out, without running them")
-
-
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """The options that a study's own script takes too."""
-    add = parser.add_argument
-    add("-o", "--out", default="studies", metavar="DIR", help="where to write (default: studies)")
-    scales = parser.add_mutually_exclusive_group()
-    for scale, meaning in (("quick", "tiny samples"), ("full", "the papers' sample sizes or more")):
-        scales.add_argument(
-            f"--{scale}", dest="scale", action="store_const", const=scale, help=meaning
-        )
-    add("--format", action="append", choices=FORMATS, help="figures in this format as well as PNG")
-    add("--seed", type=int, default=1, help="random seed (default: 1)")
-    add("--workers", type=int, default=1, metavar="N", help="local processes; -1 for one a core")
-
-
-def settings(args: argparse.Namespace) -> dict[str, Any]:
-    """Those options, as keyword arguments for `Study`."""
-    shared = {name: getattr(args, name) for name in ("out", "seed", "workers")}
-    return shared | {"scale": args.scale or "default", "formats": args.format or ()}
 
 
 def run(args: argparse.Namespace) -> None:

@@ -84,8 +84,8 @@ def _choose(system: "TrunkSystem", asked: list[str]) -> tuple[list[str], list[st
     from ccmodel.trunks import convolution, markov
 
     obstacles = {
-        "convolution": (convolution.obstacle(system._rates), "summation"),
-        "markov": (markov.obstacle(system._rates), "simulation"),
+        "convolution": (convolution.obstacle(system.rates), "summation"),
+        "markov": (markov.obstacle(system.rates), "simulation"),
     }
     methods = list(_TITLES) if "all" in asked else asked or list(obstacles)
     notes = []

@@ -78,25 +78,29 @@ class Monitor:
             weights, totals = np.add.reduceat([weights, weights * means], firsts, axis=1)
             self._pieces = [np.array([numbers[firsts], places[firsts], weights, totals / weights])]
 
-    def _hold(self, times: Array, values: Array, scale: Any = 1.0) -> None:
-        """Add values that held between `times`, with the weight `scale` for a unit of time."""
-        self._absorb(times, (times[1:] - times[:-1]) * scale, values)
+    def _follow(self, times: Array, values: Array, scales: Array) -> None:
+        """Add values that held from each of `times`, with `scales` as the weights of that time.
+
+        The last is the present value. If it has no weight, it is nothing new for the extremes.
+        """
+        self._absorb(times, np.diff(times) * scales[:-1], values[:-1])
+        self._present = values[-1] if scales[-1] or not self._seen else self._min
 
     @property
     def _stride(self) -> int:
         """The values in a piece: a power of two."""
         return 1 if self._keep else 1 << (max(0, self._seen - 1) // _MOST_PIECES).bit_length()
 
-    def _outline(self) -> tuple[Array, Array, Array]:
-        """The pieces' edges, weights and means."""
+    def outline(self) -> tuple[Array, Array, Array, int]:
+        """The history in pieces: their edges, weights and means, and the values in each."""
         self._digest()
         _, places, weights, means = np.concatenate([np.empty((4, 0)), *self._pieces], axis=1)
-        return np.append(places, self._end), weights, means
+        return np.append(places, self._end), weights, means, self._stride
 
     def _kept(self) -> tuple[Array, Array, Array]:
         if not self._keep:
             raise ValueError(f"{self.name!r} has not kept its values; create it with keep=True")
-        return self._outline()
+        return self.outline()[:3]
 
     def summary(self) -> Summary:
         """The statistics up to now."""
@@ -151,13 +155,13 @@ class Monitor:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The values in order, with their running mean. A long run shows means of stretches."""
-        from ccmodel.plots.kit import history
+        from ccmodel.plots.monitors import history
 
         return history(self, ax=ax)
 
     def histogram(self, ax: "Axes | None" = None) -> "Axes":
         """The share of observations, or of time, at each value. It needs ``keep=True``."""
-        from ccmodel.plots.kit import histogram
+        from ccmodel.plots.monitors import histogram
 
         return histogram(self, ax=ax)
 
@@ -265,7 +269,8 @@ class Level(Monitor):
         if self._pending != latest:
             times, values = np.array(self._pending + latest, float).reshape(-1, 2).T
             self._pending = latest
-            self._hold(times.clip(self._start, times[-1]), values[:-1])
+            times = times.clip(self._start, times[-1])
+            self._absorb(times, np.diff(times), values[:-1])
 
 
 def end_of_warmup(env: Clock, warmup: float) -> float:

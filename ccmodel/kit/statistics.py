@@ -34,20 +34,17 @@ class Books:
         """Add the state from each of `times` to the next. The last is the present state."""
         # An unlimited number of agents has no utilisation, so such times get no weight.
         limited = np.where(capacity < math.inf, capacity, 0)
+        always = np.ones(len(times))
         share = np.minimum(busy, working) / np.maximum(capacity, 1)
         with np.errstate(invalid="ignore"):
             for level, values, scale in (
-                (self.on_duty, capacity, 1.0),
-                (self.utilisation, share, limited[:-1]),
-                (self.queue_length, waiting, 1.0),
-                (self.in_service, busy, 1.0),
-                (self.down, np.where(working < capacity, capacity - working, 0), 1.0),
+                (self.on_duty, capacity, always),
+                (self.utilisation, share, limited),
+                (self.queue_length, waiting, always),
+                (self.in_service, busy, always),
+                (self.down, np.where(working < capacity, capacity - working, 0), always),
             ):
-                level._hold(times, values[:-1], scale)
-                level._present = values[-1]
-        if not limited[-1] and self.utilisation._seen:
-            # There is no share at present, so nothing new for the minimum.
-            self.utilisation._present = self.utilisation._min
+                level._follow(times, values, scale)
 
 
 class Statistics(Books):

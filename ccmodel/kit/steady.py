@@ -37,7 +37,7 @@ def batch_means(series: Any, *, batches: int = 20, level: float = 0.95) -> Batch
     """
     batches, level = whole("batches", batches, 2, 128), probability("level", level)
     if isinstance(series, Monitor):
-        _, weights, values = series._outline()
+        _, weights, values, _ = series.outline()
     else:
         values = _series("series", series, (1,))
         weights = np.ones(len(values))

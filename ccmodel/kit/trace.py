@@ -65,7 +65,7 @@ class Trace:
     """
 
     def __init__(self, env: simpy.Environment) -> None:
-        self.env = env
+        self.env: Any = env
         self.calls: list[Visit] = []
         self.events: list[Line] = []
         self._open: dict[Request, Visit] = {}
@@ -105,7 +105,7 @@ class Trace:
         self, ax: "Axes | None" = None, *, start: float = -math.inf, stop: float = math.inf
     ) -> "Axes":
         """A timeline of the calls that were present between `start` and `stop`."""
-        from ccmodel.plots.kit import timeline
+        from ccmodel.plots.timeline import timeline
 
         return timeline(self, start=start, stop=stop, ax=ax)
 

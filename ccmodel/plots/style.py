@@ -33,6 +33,11 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return new_figure()[1] if ax is None else ax
 
 
+def legend_above(ax: Axes) -> None:
+    """A legend in a row above the axes, where it hides nothing."""
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderaxespad=0)
+
+
 def literal(text: object) -> str:
     """A label that matplotlib shows as written: no mathtext, and not dropped from a legend."""
     label = printable(text).replace("$", r"\$")

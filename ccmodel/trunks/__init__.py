@@ -4,8 +4,9 @@
 behaviour, which differs from it once callers can be on hold.
 """
 
+from ccmodel.trunks.description import SharedTrunks
 from ccmodel.trunks.files import example, load, published
 from ccmodel.trunks.sampler import ImportanceSampler
-from ccmodel.trunks.system import SharedTrunks, TrunkSystem
+from ccmodel.trunks.system import TrunkSystem
 
 __all__ = ["ImportanceSampler", "SharedTrunks", "TrunkSystem", "example", "load", "published"]

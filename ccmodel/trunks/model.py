@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Generator, Mapping
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import simpy
@@ -13,12 +13,10 @@ from ccmodel import units
 from ccmodel.errors import InputError
 from ccmodel.kit.agents import Agents
 from ccmodel.kit.processor_sharing import ProcessorSharing
+from ccmodel.trunks.description import Description
 from ccmodel.trunks.rates import Rates, share
 from variance import Streams
 from variance.checks import Array
-
-if TYPE_CHECKING:
-    from ccmodel.trunks.system import TrunkSystem
 
 Process = Generator[simpy.Event, Any, None]
 MOST_CALLS = 5_000_000
@@ -28,7 +26,7 @@ _CALLS_AT_ONCE = 20_000
 class Centre:
     """One run of the centre, which starts empty."""
 
-    def __init__(self, env: simpy.Environment, system: "TrunkSystem", streams: Streams) -> None:
+    def __init__(self, env: simpy.Environment, system: Description, streams: Streams) -> None:
         self.env, self.system, self.streams = env, system, streams
         self.processor = ProcessorSharing(env, system.speed)
         self.agents = [Agents(env, agents) for agents in system.agents]
@@ -97,8 +95,8 @@ class TrunkModel:
     is the rise in the number of callers over the horizon: its mean is 0 if the warm-up is enough.
     """
 
-    def __init__(self, system: "TrunkSystem", horizon: float | None, warmup: float | None) -> None:
-        self.system, self._rates = system, system._rates
+    def __init__(self, system: Description, horizon: float | None, warmup: float | None) -> None:
+        self.system, self._rates = system, system.rates
         settling = _settling_time(self._rates)
         with units.field("warmup"):
             self.warmup = settling if warmup is None else units.number(warmup)

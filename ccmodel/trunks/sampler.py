@@ -2,19 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import log_softmax
 
 from ccmodel import units
 from ccmodel.errors import InputError
+from ccmodel.trunks.description import Description
 from ccmodel.trunks.tuning import Mixture, tuned
 from variance import Batch, Streams, vectorised
 from variance.checks import Array
-
-if TYPE_CHECKING:
-    from ccmodel.trunks.system import TrunkSystem
 
 _BLOCK = 50_000  # densities worked out at once: few enough to stay in the cache
 _LEAST_TERM, _MOST_LOG_WEIGHT = 1e-60, 150  # so that the fourth powers in an interval stay finite
@@ -27,8 +25,8 @@ class ImportanceSampler:
     class. `blocking` and `paper_renege` are ratios of its weighted outputs to its `weight`.
     """
 
-    def __init__(self, system: "TrunkSystem", *, gamma: Sequence[float] | None = None) -> None:
-        self._rates = system._rates
+    def __init__(self, system: Description, *, gamma: Sequence[float] | None = None) -> None:
+        self._rates = system.rates
         self._mixture = tuned(self._rates) if gamma is None else _papers(system, gamma)
         self.fingerprint = f"ImportanceSampler({system!r}, gamma={gamma!r})"
         self._shares = _cumulative(self._mixture.shares)
@@ -85,9 +83,9 @@ def _cumulative(chances: Array) -> Array:
     return sums / sums[..., -1:]
 
 
-def _papers(system: "TrunkSystem", gamma: Sequence[float]) -> Mixture:
+def _papers(system: Description, gamma: Sequence[float]) -> Mixture:
     """The paper's sampling function: independent classes with γ for λ, and a guess δ for p."""
-    rates = system._rates
+    rates = system.rates
     with units.field("gamma"):
         values = np.array(units.each(gamma, units.number, item="class"))
         if len(values) != len(rates.classes) or (rates.arrival[values == 0] > 0).any():

@@ -4,19 +4,17 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ccmodel.errors import InputError
+from ccmodel.trunks.description import Description
 from ccmodel.trunks.sampler import ImportanceSampler
 from ccmodel.trunks.tuning import RAREST
 from variance import Estimate, MonteCarlo, Results, StatisticalWarning
 from variance.checks import Array, listed, whole
 from variance.estimator import RunOptions
-
-if TYPE_CHECKING:
-    from ccmodel.trunks.system import TrunkSystem
 
 MOST_VALUES = 200_000_000  # every sample's outputs are kept, at 8 bytes each
 _MEASURES = ("blocking", "paper_renege")
@@ -52,7 +50,7 @@ class Summation(Results):
 
 
 def summation(
-    system: "TrunkSystem",
+    system: Description,
     n: int,
     seed: int | None,
     gamma: Sequence[float] | None,

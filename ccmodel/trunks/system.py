@@ -1,37 +1,21 @@
-"""The description of a shared-processor centre, and the four ways to analyse it."""
+"""A shared-processor centre, and the four ways to analyse it."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
-
-from ccmodel import units
-from ccmodel.errors import InputError
 from ccmodel.trunks.convolution import ProductForm, convolve
+from ccmodel.trunks.description import Description
+from ccmodel.trunks.description import SharedTrunks as SharedTrunks
 from ccmodel.trunks.markov import SteadyState, solve
 from ccmodel.trunks.model import TrunkModel
-from ccmodel.trunks.rates import Rates
 from ccmodel.trunks.summation import Summation, summation
 from variance.estimator import RunOptions
 
-MOST_CLASSES = 50
-MOST_TRUNKS = 20_000
-LEAST_RATE = 1e-12
-
-
-@dataclass(frozen=True)
-class SharedTrunks:
-    """A pool of trunks for the classes of those names, or by default for all."""
-
-    trunks: int
-    classes: Sequence[str] = ()
-
 
 @dataclass(frozen=True, kw_only=True)
-class TrunkSystem:
+class TrunkSystem(Description):
     """Classes of callers, each with its own agents, whose calls in service share one processor.
 
     Each list has an item for each class, and all rates are in the same unit of time. A call of
@@ -43,126 +27,13 @@ class TrunkSystem:
     of trunks that all classes share, or a list of `SharedTrunks`. `names` default to "1", "2", ….
     """
 
-    arrival_rates: Sequence[float]
-    service_rates: Sequence[float]
-    agents: Sequence[int]
-    trunks: Sequence[int] = ()
-    renege_rates: Sequence[float] = ()
-    speed: float = 1.0
-    shared_trunks: Any = ()
-    voice_response: Sequence[bool] = ()
-    names: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        self._read("arrival_rates", _rate)
-        classes = len(self.arrival_rates)
-        self._read("service_rates", partial(_rate, zero=False))
-        self._read("renege_rates", _rate, [0.0] * classes)
-        self._read("agents", _count)
-        self._read("voice_response", _flag, [False] * classes)
-        self._read("names", _name, range(1, classes + 1))
-        if twice := [name for name in self.names if self.names.count(name) > 1]:
-            raise InputError(f"names: {twice[0]!r} is used twice")
-        with units.field("speed"):
-            object.__setattr__(self, "speed", _rate(self.speed, zero=False))
-        with units.field("shared_trunks"):
-            object.__setattr__(self, "shared_trunks", self._pools())
-        pooled = {name: pool.trunks for pool in self.shared_trunks for name in pool.classes}
-        self._read("trunks", _count, list(map(pooled.get, self.names, self.agents)))
-        for name, agents, trunks in zip(self.names, self.agents, self.trunks, strict=True):
-            for key, lines in (("shared_trunks", pooled.get(name, agents)), ("trunks", trunks)):
-                if lines < agents:
-                    raise InputError(
-                        f"{key}: class {name} has fewer trunks ({lines}) than agents ({agents}), "
-                        "but every call in service needs a trunk"
-                    )
-        if (total := sum(self.trunks)) > MOST_TRUNKS:
-            raise InputError(f"trunks: {total:,} in all are past the limit of {MOST_TRUNKS:,}")
-
-    def _read(self, key: str, read: Callable[[Any], Any], default: Any = None) -> None:
-        given = getattr(self, key)
-        if default is not None and (given is None or (units.is_list(given) and not len(given))):
-            given = default
-        with units.field(key):
-            if units.is_list(given) and len(given) > MOST_CLASSES:
-                raise InputError(f"{len(given):,} classes are past the limit of {MOST_CLASSES}")
-            values = units.each(given, read, item="class")
-            if len(values) != len(self.arrival_rates):
-                raise InputError(
-                    f"its length is {len(values)}, but that of arrival_rates is "
-                    f"{len(self.arrival_rates)}; each list needs one item for each class"
-                )
-        object.__setattr__(self, key, values)
-
-    def _pools(self) -> tuple[SharedTrunks, ...]:
-        given = self.shared_trunks
-        if given is None or (units.is_list(given) and not len(given)):
-            return ()
-        pools = units.each(given if units.is_list(given) else [given], self._pool, item="pool")
-        members = [name for pool in pools for name in pool.classes]
-        if twice := [name for name in self.names if members.count(name) > 1]:
-            raise InputError(f"class {twice[0]} is listed twice, but a class can use only one pool")
-        return pools
-
-    def _pool(self, pool: Any) -> SharedTrunks:
-        if isinstance(pool, dict):
-            units.check_keys(pool, ("trunks", "classes"), required=["trunks"])
-            pool = SharedTrunks(**pool)
-        elif not isinstance(pool, SharedTrunks):
-            pool = SharedTrunks(pool)
-        with units.field("trunks"):
-            trunks = _count(pool.trunks)
-        if isinstance(pool.classes, tuple) and not pool.classes:
-            return SharedTrunks(trunks, self.names)
-        with units.field("classes"):
-            names = units.each(pool.classes, _name, item="name", most=MOST_CLASSES)
-            return SharedTrunks(trunks, tuple(units.choice(n, self.names, "class") for n in names))
-
     def replace(self, **changes: Any) -> "TrunkSystem":
         """A changed copy. Pass ``trunks=None`` to have the trunks follow new agents or pools."""
         return dataclasses.replace(self, **changes)
 
-    @property
-    def load(self) -> float:
-        """The work offered, over what the processor can do."""
-        return self._rates.load
-
-    @property
-    def kind(self) -> str:
-        """Which of the paper's systems this is: "loss", "queueing" or "reneging"."""
-        rates = self._rates
-        if rates.may_renege.any():
-            return "reneging"
-        return "queueing" if (rates.reach > rates.agents).any() else "loss"
-
-    @property
-    def product_form_is_exact(self) -> bool:
-        """Whether the paper's product form is known to be the true stationary distribution."""
-        return self._rates.product_form_is_exact
-
-    @property
-    def state_count(self) -> int:
-        """The number of states that the Markov chain can reach."""
-        return self._rates.state_count
-
-    @property
-    def _rates(self) -> Rates:
-        pools = self.shared_trunks
-        members = [[name in pool.classes for name in self.names] for pool in pools]
-        return Rates(
-            arrival=np.array(self.arrival_rates),
-            service=np.array(self.service_rates) * self.speed,
-            renege=np.array(self.renege_rates),
-            agents=np.array(self.agents),
-            trunks=np.array(self.trunks),
-            voice=np.array(self.voice_response),
-            pool_members=np.array(members, bool).reshape(len(pools), len(self.names)),
-            pool_trunks=np.array([pool.trunks for pool in pools], int),
-        )
-
     def convolution(self) -> ProductForm:
         """The paper's blocking and renege measure, with no sampling error."""
-        return convolve(self._rates)
+        return convolve(self.rates)
 
     def summation(
         self,
@@ -181,33 +52,8 @@ class TrunkSystem:
 
     def markov(self) -> SteadyState:
         """The true stationary distribution and its measures, for up to 100,000 states."""
-        return solve(self._rates)
+        return solve(self.rates)
 
     def model(self, *, horizon: float | None = None, warmup: float | None = None) -> TrunkModel:
         """The SimPy model, observed for `horizon` after `warmup`, for any estimator to run."""
         return TrunkModel(self, horizon, warmup)
-
-
-def _rate(value: Any, *, zero: bool = True) -> float:
-    rate = units.number(value, zero=zero)
-    if 0 < rate < LEAST_RATE:
-        raise InputError(f"{rate:g} is below the limit of {LEAST_RATE:g}")
-    return rate
-
-
-def _count(value: Any) -> int:
-    if (number := units.count(value, most=MOST_TRUNKS)) == 0:
-        raise InputError("must be at least 1")
-    return number
-
-
-def _flag(value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"must be true or false, not {units.shown(value)}")
-    return bool(value)
-
-
-def _name(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | np.integer) or value == "":
-        raise InputError(f"must be a name, not {units.shown(value)}")
-    return str(value)
