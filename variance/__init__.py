@@ -25,6 +25,7 @@ from variance.models import BatchModel, Model, vectorised
 from variance.optimise import (
     SamplePath,
     neighbourhood_search,
+    random_search,
     select_best,
     stochastic_approximation,
 )
@@ -64,6 +65,7 @@ __all__ = [
     "conditional",
     "fit_curve",
     "neighbourhood_search",
+    "random_search",
     "rank_strategies",
     "select_best",
     "stochastic_approximation",

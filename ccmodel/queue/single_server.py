@@ -15,6 +15,7 @@ from ccmodel.kit.arrivals import distribution_of, mean_of, renewal_times
 from ccmodel.queue.events import by_events
 from ccmodel.queue.known import steady_state
 from ccmodel.queue.lindley import by_lindley
+from ccmodel.queue.perturbation import wait_derivatives
 from ccmodel.queue.processes import by_processes
 from ccmodel.queue.run import Run
 from variance import Batch, Streams
@@ -97,14 +98,29 @@ class SingleServer:
         """One run's `waits` and `report`, by "events", "processes" or "lindley"."""
         return VERSIONS[units.choice(version, VERSIONS, "version")](**self.draw(streams))
 
-    def model(self, version: str = "lindley") -> "QueueModel":
+    def model(self, version: str = "lindley", *, derivatives: bool = False) -> "QueueModel":
         """A model for the estimators, whose outputs are the same in each version.
 
         They are the means `wait`, `queue_length` and `utilisation`, the `customers` whose waits
         were counted, and the `last_wait` of those. With no such customer the waits are 0.
+
+        Parameters
+        ----------
+        version
+            "events", "processes" or "lindley".
+        derivatives
+            Whether to add `d_wait_d_service` and `d_wait_d_gap`: the derivatives of `wait` by
+            those means, from infinitesimal perturbation analysis. It needs `customers`.
         """
+        if derivatives and not self.customers:
+            raise InputError(
+                "derivatives: need a number of customers. With a horizon the mean wait jumps as "
+                "a customer crosses it, so its derivative on one run would be biased"
+            )
+        if derivatives and not all(0 < d.mean < math.inf for d in (self.gap, self.service)):
+            raise InputError("derivatives: need a mean gap and service that are finite and above 0")
         side_by_side = units.choice(version, VERSIONS, "version") == "lindley" and self.customers
-        return (LindleyBatches if side_by_side else QueueModel)(self, version)
+        return (LindleyBatches if side_by_side else QueueModel)(self, version, derivatives)
 
 
 def _check_customers(count: float, most: int = MOST_CUSTOMERS) -> None:
@@ -117,12 +133,15 @@ class QueueModel:
 
     target = "wait"
 
-    def __init__(self, queue: SingleServer, version: str) -> None:
-        self.queue, self.version = queue, version
-        self.__name__, self.fingerprint = "queue", repr(queue)
+    def __init__(self, queue: SingleServer, version: str, derivatives: bool = False) -> None:
+        self.queue, self.version, self.derivatives = queue, version, bool(derivatives)
+        self.__name__ = "queue"
+        self.fingerprint = repr(queue) + " with derivatives" * self.derivatives
 
     def __call__(self, streams: Streams) -> dict[str, Any]:
-        waits, report = self.queue.run(streams, self.version)
+        drawn = self.queue.draw(streams)
+        waits, report = VERSIONS[self.version](**drawn)
+        arrivals = np.array(drawn["arrivals"])
         counted = report["wait"].observations
         return {
             "wait": report["wait"].mean if counted else 0.0,
@@ -130,10 +149,16 @@ class QueueModel:
             "utilisation": report["utilisation"].mean,
             "customers": counted,
             "last_wait": waits[-1] if counted else 0.0,
-        }
+        } | self._derivatives(arrivals, np.array(waits), arrivals >= drawn["warmup"])
+
+    def _derivatives(self, arrivals: Array, waits: Array, counted: Array) -> dict[str, Any]:
+        if not self.derivatives:
+            return {}
+        means = self.queue.gap.mean, self.queue.service.mean
+        return wait_derivatives(arrivals, waits, counted, *means)
 
     def __repr__(self) -> str:
-        return f"{self.queue!r}.model({self.version!r})"
+        return f"{self.queue!r}.model({self.version!r}{', derivatives=True' * self.derivatives})"
 
 
 class LindleyBatches(QueueModel):
@@ -173,4 +198,4 @@ class LindleyBatches(QueueModel):
             "utilisation": time_average(starts, services),
             "customers": counted.sum(axis=1),
             "last_wait": waits[:, -1],
-        }
+        } | self._derivatives(arrivals, waits, counted)

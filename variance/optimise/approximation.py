@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any, Unpack
 
 import numpy as np
+from scipy.special import stdtrit
 
-from variance.checks import Array, one_of, positive, whole
+from variance.checks import Array, positive, whole
+from variance.optimise.objective import Gradient
 from variance.optimise.results import Optimum
 from variance.optimise.simulator import MOST_REPLICATIONS, Family, Options, Simulator
 from variance.optimise.space import as_bounds, as_point
@@ -15,6 +17,7 @@ from variance.streams import Batch
 _GAIN_DECAY, _STEP_DECAY = 0.6, 1 / 6
 # As shares of a variable's range.
 _FIRST_MOVE, _FIRST_STEP = 0.1, 0.025
+_CHECK_GROUPS, _FALSE_ALARMS = 25, 0.01
 
 
 def stochastic_approximation(
@@ -23,7 +26,7 @@ def stochastic_approximation(
     *,
     bounds: Any = None,
     project: Callable[[Any], Any] | None = None,
-    gradient: str = "finite-difference",
+    gradient: Gradient = "finite-difference",
     iterations: int = 500,
     replications: int = 2,
     gain: float | Callable[[int], float] | None = None,
@@ -33,14 +36,53 @@ def stochastic_approximation(
 ) -> Optimum:
     """A local minimum of the expected objective of ``family(x)``, for continuous x.
 
-    Each iteration estimates the gradient from `replications` on common random numbers, at two
-    points for each variable ("finite-difference") or two in all ("simultaneous"), `step` either
-    side of x. It moves against that by a `gain`, which by default adapts, and then back into the
-    `bounds` or through `project`. The answer averages the later half of the iterates, and `check`
-    fresh replications estimate its value.
+    Each iteration estimates the gradient on new random numbers, moves against it, and goes back
+    into the feasible set. The answer averages the later half of the iterates.
+
+    Parameters
+    ----------
+    family
+        Returns the model for a decision x.
+    start
+        The first x: a number, or one for each variable.
+    bounds
+        A (low, high) pair, or one for each variable, with None for no limit.
+    project
+        Returns the nearest point of a convex feasible set.
+    gradient
+        "finite-difference" runs two points for each variable, and "simultaneous" two in all. Or
+        give the model's own gradient of the objective, which takes one point: the name of an
+        output, or a function of x and the means. It is checked against a difference at the end.
+    iterations, replications
+        The number of moves, and the runs at each point of each.
+    gain
+        The move for a unit of gradient. A number a gives a / n^0.6 at iteration n, and a function
+        gives ``gain(n)``. By default it adapts.
+    step
+        Half the width of the first difference. By default, 2.5% of the bounds' width or of `start`.
+    check
+        The fresh replications that estimate the objective at the answer.
+    **options
+        `objective`, `maximise`, `seed`, `workers`, `executor` and `progress`.
+
+    Returns
+    -------
+    Optimum
+
+    Examples
+    --------
+    >>> def family(x):
+    ...     def model(streams):
+    ...         miss = x - streams["target"].normal(3, 0.1)
+    ...         return {"cost": miss**2, "slope": 2 * miss}
+    ...     return model
+    >>> best = stochastic_approximation(family, 1.0, objective="cost", gradient="slope", seed=1)
+    >>> round(best.x, 1)
+    3.0
     """
     point = as_point("start", start)
-    one_of("gradient", gradient, ["finite-difference", "simultaneous"])
+    if not (callable(gradient) or isinstance(gradient, str)):
+        raise ValueError(f"gradient must be a name or a function, not {gradient!r}")
     iterations = whole("iterations", iterations, 2, 10**7)
     replications = whole("replications", replications, 1, MOST_REPLICATIONS)
     check = whole("check", check, 2, MOST_REPLICATIONS)
@@ -48,38 +90,47 @@ def stochastic_approximation(
     steps = _FIRST_STEP * region.scale if step is None else _steps(step, point)
     gains = _Gains(gain, alike=project is not None)
     simultaneous = gradient == "simultaneous"
+    own = not simultaneous and gradient != "finite-difference"
 
     with Simulator(family, "Optimising", options) as simulator:
-        points_each = 2 if simultaneous else 2 * point.size
-        simulator.expected = iterations * points_each * replications + check
+        points_each = 1 if own else 2 if simultaneous else 2 * point.size
+        simulator.expected = iterations * points_each * replications + check * (3 if own else 1)
         path, flat = [region.nearest(point.ravel())], True
         try:
             for n in range(1, iterations + 1):
-                directions = _signs(simulator.seed, n, point.size) if simultaneous else None
-                reach = steps / n**_STEP_DECAY
-                first = (n - 1) * replications
-                slope = _slope(simulator, region, path[-1], reach, directions, first, replications)
+                x, first = path[-1], (n - 1) * replications
+                if own:
+                    slope = _own_slope(simulator, region.decision(x), gradient, first, replications)
+                else:
+                    signs = _signs(simulator.seed, n, point.size) if simultaneous else None
+                    reach = steps / n**_STEP_DECAY
+                    slope = _slope(simulator, region, x, reach, signs, first, replications)
                 flat = flat and not slope.any()
-                move = gains.next(n, slope, region.extent(path[-1])) * slope
-                path.append(region.nearest(path[-1] - move))
+                move = gains.next(n, slope, region.extent(x)) * slope
+                path.append(region.nearest(x - move))
                 gains.moved(path[-1] - path[-2])
         except KeyboardInterrupt:
             if len(path) == 1:
                 raise
             simulator.warn(f"Interrupted after {len(path) - 1:,} iterations.")
         later = np.array(path[len(path) // 2 :])
-        if flat:
+        if flat and own:
+            simulator.warn("The gradient was always 0, so x never moved. Use finite differences.")
+        elif flat:
             simulator.warn("The objective never changed, so x never moved. Raise step.")
         if not simulator.notes and _is_drifting(later, region.scale):
             simulator.warn(
                 "The iterates were still moving one way. Raise iterations or gain, or start from x."
             )
-        x = region.decision(region.nearest(later.mean(axis=0)))
-        value = simulator.check(x, check)
+        x = region.nearest(later.mean(axis=0))
+        if own:
+            move = steps * _signs(simulator.seed, 0, point.size)
+            _check_gradient(simulator, region, x, move, gradient, check)
+        value = simulator.check(region.decision(x), check)
     return Optimum(
-        x, value, np.reshape(path, (-1, *point.shape)), not simulator.notes,
-        f"Stochastic approximation ({gradient})", simulator.runs, simulator.seed,
-        tuple(simulator.notes),
+        region.decision(x), value, np.reshape(path, (-1, *point.shape)), not simulator.notes,
+        f"Stochastic approximation ({'own gradient' if own else gradient})", simulator.runs,
+        simulator.seed, tuple(simulator.notes),
     )  # fmt: skip
 
 
@@ -165,6 +216,39 @@ def _slope(
         where = points[int(np.argmin(np.isfinite(losses)))]
         raise ValueError(f"the objective is infinite at {where!r}; keep x from there with bounds")
     return (losses[: len(moves)] - losses[len(moves) :]) / (ahead - behind).sum(axis=0)
+
+
+def _own_slope(
+    simulator: Simulator, decision: Any, gradient: Gradient, first: int, replications: int
+) -> Array:
+    (sample,) = simulator.run([decision], first, replications)
+    if not first:
+        sample.value()  # a wrong objective should not wait until the end to be found
+    return simulator.sign * sample.slopes(gradient, replications)[0]
+
+
+def _check_gradient(
+    simulator: Simulator, region: _Region, x: Array, move: Array, gradient: Gradient, count: int
+) -> None:
+    """Warn unless the gradient, integrated from x − move to x + move, is the objective's change."""
+    ends = [np.clip(x + side * move, region.low, region.high) for side in (-1, 1)]
+    samples = simulator.fresh([region.decision(end) for end in ends], count)
+    size = max(1, count // _CHECK_GROUPS)
+    before, after = (sample.values(size) for sample in samples)
+    early, late = (sample.slopes(gradient, size) @ (ends[1] - ends[0]) for sample in samples)
+    if not np.isfinite([before, after]).all():
+        return
+    misses = after - before - (early + late) / 2
+    error = misses.std(ddof=1) / len(misses) ** 0.5
+    noise = stdtrit(len(misses) - 1, 1 - _FALSE_ALARMS / 2) * error
+    # The trapezium rule can be this far out, if the gradient is monotone between the ends.
+    curvature = abs(np.mean(late - early)) / 2
+    if abs(misses.mean()) > noise + curvature + 1e-9 * abs(after).max():
+        simulator.warn(
+            f"The gradient disagrees with the objective, so x may be far from the optimum. Across "
+            f"x it gives a change of {np.mean(early + late) / 2:.3g}, but the objective changes by "
+            f"{np.mean(after - before):.3g}. Check it, or use finite differences if outputs jump."
+        )
 
 
 def _signs(seed: int, iteration: int, count: int) -> Array:

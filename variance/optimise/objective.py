@@ -1,7 +1,7 @@
 """The number to make small or large, worked out from a model's outputs."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,8 @@ from variance.results.estimate import Estimate
 
 Objective = str | Callable[[Any, Mapping[str, Any]], Any] | None
 """The name of an output or measure, or a function of the decision and the means."""
+Gradient = str | Callable[[Any, Mapping[str, Any]], Any]
+"""Likewise, for the derivatives of the objective."""
 
 _JACKKNIFE_GROUPS = 50
 
@@ -47,8 +49,28 @@ class Sample:
             error = math.sqrt((count - 1) * without_one.var() * count * size / len(self))
         return Estimate(self.value(), error, 1.0, count - 1)
 
-    def _means(self, size: int) -> dict[str, Array]:
-        count, plain = len(self) // size, self._plain_output()
+    def slopes(self, gradient: Gradient, size: int) -> Array:
+        """The model's own gradient at the means of each `size` replications, a row each."""
+        means = self._means(size, only_objective=False)
+        return np.array([self._slope(gradient, row) for row in self._rows(means)])
+
+    def _slope(self, gradient: Gradient, means: dict[str, Any]) -> Array:
+        if not callable(gradient) and gradient not in means:
+            raise ValueError(
+                f"gradient must be 'finite-difference', 'simultaneous', one of the model's outputs "
+                f"({listed(list(means))}) or a function of (decision, means), not {gradient!r}"
+            )
+        given = gradient(self.decision, means) if callable(gradient) else means[gradient]
+        slope, count = np.ravel(given), np.size(self.decision)
+        if slope.size != count or slope.dtype.kind not in "iuf" or not np.isfinite(slope).all():
+            raise ValueError(
+                f"the gradient must have a finite number for each variable ({count}), but at "
+                f"{self.decision!r} it is {repr(slope.tolist())[:60]}"
+            )
+        return slope
+
+    def _means(self, size: int, only_objective: bool = True) -> dict[str, Array]:
+        count, plain = len(self) // size, self._plain_output() if only_objective else None
         return {
             name: column[: count * size].reshape(count, size, *column.shape[1:]).mean(1, float)
             for name, column in self.outputs.items()
@@ -76,13 +98,18 @@ class Sample:
     def _at(self, means: dict[str, Array]) -> Array:
         if plain := self._plain_output():
             return means[plain]
-        rows = zip(*means.values(), strict=True)
-        return np.array([self._one(dict(zip(means, row, strict=True))) for row in rows])
+        return np.array([self._one(row) for row in self._rows(means)])
+
+    def _rows(self, means: dict[str, Array]) -> Iterator[dict[str, Any]]:
+        """Each group's means, with any measures that the model works out from them."""
+        for values in zip(*means.values(), strict=True):
+            row = dict(zip(means, values, strict=True))
+            if measures := getattr(self.model, "measures", None):
+                with np.errstate(all="ignore"):
+                    row |= named_outputs(measures(row))
+            yield row
 
     def _one(self, means: dict[str, Any]) -> float:
-        if measures := getattr(self.model, "measures", None):
-            with np.errstate(all="ignore"):
-                means |= named_outputs(measures(means))
         if callable(self.objective):
             value = np.asarray(self.objective(self.decision, means))
         else:

@@ -105,7 +105,11 @@ class Simulator:
 
     def check(self, decision: Any, count: int) -> Estimate:
         """The objective on random numbers that played no part in choosing the decision."""
-        return self.run([decision], _FRESH, count)[0].estimate()
+        return self.fresh([decision], count)[0].estimate()
+
+    def fresh(self, decisions: Sequence[Any], count: int) -> list[Sample]:
+        """The same replications of each decision, from among those that no search uses."""
+        return self.run(decisions, _FRESH, count)
 
     def _model(self, decision: Any) -> Model:
         model = self._family(decision)

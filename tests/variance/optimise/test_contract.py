@@ -26,6 +26,9 @@ OPTIMISERS = {
     "search": lambda family, **options: vr.neighbourhood_search(
         family, 0, replications=20, check=10, **options
     ).to_dict(),
+    "random search": lambda family, **options: vr.random_search(
+        family, 0, bounds=(0, 3), points=4, replications=1, check=10, **options
+    ).to_dict(),
     "sample path": sample_path,
 }
 
