@@ -2,6 +2,7 @@
 
 from ccmodel.kit.agents import Agents
 from ccmodel.kit.arrivals import poisson_times, renewal_times, source
+from ccmodel.kit.buffers import Buffer, Stock, watch
 from ccmodel.kit.clock import At
 from ccmodel.kit.monitors import Level, Tally
 from ccmodel.kit.processor_sharing import ProcessorSharing
@@ -13,9 +14,11 @@ __all__ = [
     "Agents",
     "At",
     "BatchMeans",
+    "Buffer",
     "Level",
     "ProcessorSharing",
     "Report",
+    "Stock",
     "Tally",
     "Trace",
     "batch_means",
@@ -23,5 +26,6 @@ __all__ = [
     "poisson_times",
     "renewal_times",
     "source",
+    "watch",
     "welch",
 ]

@@ -244,7 +244,7 @@ class Agents(simpy.Resource):
 
     def report(self) -> Report:
         """Capacity, utilisation, queue length, wait, service and sojourn, up to now."""
-        return self.statistics.report(self.name)
+        return self.statistics.report()
 
     def _admit(self, request: Request, preempt: bool, patience: Patience) -> None:
         """Start a new request, queue it, or turn it away."""

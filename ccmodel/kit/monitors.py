@@ -264,6 +264,10 @@ class Level(Monitor):
         if len(self._pending) >= BUFFER:
             self._digest()
 
+    def _correct(self, value: float) -> None:
+        """Say that the value has been this since it was last set or summed up."""
+        self._present = self._pending[-1] = value
+
     def _hold_pending(self) -> None:
         latest = [self._env.now, self._present]
         if self._pending != latest:

@@ -10,7 +10,7 @@ Observer = Callable[[str, Any, Any], None]
 
 
 class Shared:
-    """The `observers` that every `Agents` tells of its changes, and the timers to be swept."""
+    """The `observers` that every resource tells of its changes, and the timers to be swept."""
 
     def __init__(self) -> None:
         self.observers: list[Observer] = []
@@ -21,7 +21,12 @@ class Shared:
         """The one that belongs to `env`. It is kept on `env`, so that they are freed together."""
         holder: Any = env
         if not hasattr(holder, "ccmodel_kit"):
-            if not isinstance(env, simpy.Environment):
-                raise TypeError(f"the first argument must be a simpy.Environment, not {env!r}")
+            check_environment(env)
             holder.ccmodel_kit = cls()
         return holder.ccmodel_kit
+
+
+def check_environment(env: Any) -> None:
+    """Refuse anything else, such as a capacity given first."""
+    if not isinstance(env, simpy.Environment):
+        raise TypeError(f"the first argument must be a simpy.Environment, not {env!r}")

@@ -1,4 +1,4 @@
-"""The statistics of a resource, kept by watching it."""
+"""The statistics of a resource, store or container, kept by watching it."""
 
 import math
 from collections.abc import Callable
@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import simpy
 
-from ccmodel.kit.monitors import BUFFER, Monitor, Tally, end_of_warmup
+from ccmodel.kit.monitors import BUFFER, Level, Monitor, Tally, end_of_warmup
 from ccmodel.kit.report import Report, title
+from ccmodel.kit.watchers import Watcher
 from variance.checks import Array
 
 _LOGGED = 5  # the time, and the four numbers of a state
@@ -76,8 +77,10 @@ class Statistics(Books):
         if request is not None and request.time >= self._start:
             self._tally(what, request, self._since)
 
-    def report(self, name: str) -> Report:
+    def report(self) -> Report:
         """The six usual rows, and any that unlimited capacity, breakdowns or pauses call for."""
+        if isinstance(self.resource, Watcher):
+            self.resource.check()
         rows = list(self.usual)
         if self.on_duty.max == math.inf:
             rows.insert(2, self.in_service)
@@ -86,7 +89,7 @@ class Statistics(Books):
         if self.pause.count:
             rows.insert(-1, self.pause)
         counts = {"blocked": self.blocked, "interrupted": self.interrupted}
-        heading = title(name, self._start, self.env.now)
+        heading = title(self.resource.name, self._start, self.env.now)
         return Report(rows, heading, {what: count for what, count in counts.items() if count})
 
     def _read_state(self) -> tuple[float, float, int, int]:
@@ -129,6 +132,46 @@ class Statistics(Books):
         times, *state = np.array(self._log, float).reshape(-1, _LOGGED).T
         self._log.clear()
         self.hold(times.clip(self._start, self._since), *state)
+
+
+class BufferStatistics:
+    """The monitors of a store or container, filled from what its `watcher` tells `observe`."""
+
+    def __init__(self, env: simpy.Environment, watcher: Any, warmup: float, keep: bool) -> None:
+        self.env, self._watcher, self._start = env, watcher, end_of_warmup(env, warmup)
+        self.contents, self.blocked, self.starved = (
+            Level(env, value, name=name, warmup=warmup, keep=keep)
+            for name, value in zip(("contents", "blocked", "starved"), self._state(), strict=True)
+        )
+        self.put_wait, self.get_wait, self.sojourn = (
+            Tally(name=name, keep=keep) for name in ("put_wait", "get_wait", "sojourn")
+        )
+        self.abandoned = 0
+
+    def observe(self, what: str, watcher: Any, ticket: Any) -> None:
+        """Account for one change."""
+        if what == "filled":
+            self.contents._correct(watcher.level)
+        levels = self.contents, self.blocked, self.starved
+        for level, value in zip(levels, self._state(), strict=True):
+            if level.value != value:
+                level.value = value
+        if what in ("put", "got", "abandoned") and ticket.time >= self._start:
+            (self.put_wait if ticket.is_put else self.get_wait).add(self.env.now - ticket.time)
+            self.abandoned += what == "abandoned"
+        if what == "got" and ticket.stay is not None and ticket.stay.since >= self._start:
+            self.sojourn.add(self.env.now - ticket.stay.since)
+
+    def report(self) -> Report:
+        """The contents, the blocking and starving, and the waits, up to now."""
+        self._watcher.check()
+        rows = [self.contents, self.blocked, self.starved, self.put_wait, self.get_wait]
+        rows += [self.sojourn] * (self._watcher.kind == "store")
+        heading = title(self._watcher.name, self._start, self.env.now)
+        return Report(rows, heading, {"abandoned": self.abandoned} if self.abandoned else {})
+
+    def _state(self) -> tuple[float, int, int]:
+        return self._watcher.level, len(self._watcher.putting), len(self._watcher.getting)
 
 
 def statistic(name: str) -> Any:

@@ -9,34 +9,42 @@ from matplotlib.axes import Axes
 from ccmodel.plots.style import COLOURS, legend_above, literal, new_figure
 
 _MOST_SPACED_ROWS = 40
+_BARS = {
+    "waiting": (("waiting", "starved"), COLOURS[4], 0.5),
+    "in service": (("in service",), COLOURS[0], 1),
+    "interrupted": (("paused",), COLOURS[1], 0.5),
+    "blocked": (("blocked",), COLOURS[3], 1),
+}
+_LOST = ("abandoned", "blocked", "interrupted")
 
 
 class Trace(Protocol):
     """A `ccmodel.kit.Trace`."""
 
     env: Any
-    calls: list[Any]
+    spans: list[Any]
 
 
 def timeline(
     trace: Trace, *, start: float = -math.inf, stop: float = math.inf, ax: Axes | None = None
 ) -> Axes:
-    """One row a caller: the wait, then the service or a cross for giving up."""
+    """One row a caller: each wait and service, and a cross for leaving unserved."""
     now = trace.env.now
-    calls = [c for c in trace.calls if c.arrival <= stop and _or(c.end, now) >= start]
-    rows = {who: row for row, who in enumerate(dict.fromkeys(c.who for c in calls), 1)}
+    spans = [s for s in trace.spans if s.start <= stop and _or(s.end, now) >= start]
+    spans = [span for span in spans if span.state != "stored"]
+    rows = {who: row for row, who in enumerate(dict.fromkeys(s.who for s in spans), 1)}
     if ax is None:
         ax = new_figure(figsize=(7.5, 1.8 + 0.17 * min(len(rows), _MOST_SPACED_ROWS)))[1]
     points_a_row = ax.bbox.height * 72 / ax.figure.dpi / max(len(rows), 1)
     width = float(np.clip(0.7 * points_a_row, 0.5, 7))
-    spans = [(rows[c.who], c.arrival, _or(c.end, now)) for c in calls]
-    row, arrival, end = np.array(spans).reshape(-1, 3).T
-    begun = np.array([_or(c.start, _or(c.end, now)) for c in calls])
-    left = np.array([c.outcome == "abandoned" for c in calls], bool)
-    ax.hlines(row, arrival, begun, COLOURS[4], lw=width / 2, label="waiting")
-    ax.hlines(row, begun, end, COLOURS[0], lw=width, label="in service")
-    if left.any():
-        ax.plot(end[left], row[left], "x", color="black", ms=max(3, width * 0.8), label="gave up")
+    for label, (states, colour, thickness) in _BARS.items():
+        bars = [(rows[s.who], s.start, _or(s.end, now)) for s in spans if s.state in states]
+        if bars:
+            row, begin, end = np.array(bars).T
+            ax.hlines(row, begin, end, colour, lw=width * thickness, label=label)
+    if lost := [(s.end, rows[s.who]) for s in spans if s.outcome in _LOST]:
+        label = "lost" if any(s.outcome in _LOST[1:] for s in spans) else "gave up"
+        ax.plot(*np.array(lost).T, "x", color="black", ms=max(3, width * 0.8), label=label)
     low, high = ax.get_xlim()
     ax.set(xlabel="time", ylim=(len(rows) + 0.8, 0.2))
     if max(low, start) < min(high, stop):
@@ -45,7 +53,8 @@ def timeline(
         ax.set_yticks(list(rows.values()), list(map(literal, rows)), fontsize="small")
     else:
         ax.set_ylabel("caller, in order of arrival")
-    legend_above(ax)
+    if spans:
+        legend_above(ax)
     return ax
 
 

@@ -53,3 +53,39 @@ def test_a_process_goes_straight_past_an_event_that_succeeded_at_once(in_a_condi
 
     assert simpy_internals.count_scheduled(env) == 0
     assert (env.run(env.process(process())), env.now) == ("done", 0)
+
+
+def test_every_put_and_get_leads_to_an_attempt_while_it_is_in_its_queue():
+    store, seen = simpy.FilterStore(simpy.Environment(), 1), []
+
+    def listener(event, last):
+        assert event in [*store.put_queue, *store.get_queue]
+        seen.append((event, event.triggered, last))
+
+    simpy_internals.after_each_attempt(store, listener)
+    picky, put, other = store.get(bool), store.put(0), store.get()
+    assert seen == [
+        (picky, False, True),
+        (put, True, True),
+        (picky, False, False),
+        (other, True, True),
+    ]
+
+
+def test_the_processes_that_a_step_will_wake_and_what_they_then_wait_for():
+    env = simpy.Environment()
+    events = [env.event() for _ in range(3)]
+
+    def sleeper():
+        with pytest.raises(simpy.Interrupt):
+            yield events[0] | (events[1] & events[2])
+
+    process = env.process(sleeper())
+    assert simpy_internals.about_to_wake(env) == [process]
+    env.step()
+    assert (simpy_internals.about_to_wake(env), simpy_internals.parts_of(process.target)) == (
+        [],
+        events,
+    )
+    process.interrupt()
+    assert simpy_internals.about_to_wake(env) == [process]

@@ -49,7 +49,7 @@ def test_a_long_tally_plots_means_of_stretches_under_its_literal_name():
 def test_the_timeline_shows_waits_services_and_giving_up(run):
     ax = run[1].plot()
     waits, services = ([s[:, 0].tolist() for s in c.get_segments()] for c in ax.collections)
-    assert (waits[1:], services[:2]) == ([[1, 4], [2, 5]], [[0, 4], [4, 6]])
+    assert (waits, services[:2]) == ([[1, 4], [2, 5]], [[0, 4], [4, 6]])
     assert ax.lines[0].get_xydata().tolist() == [[5, 3]]
     late = run[1].plot(start=5.5)
     assert [label.get_text() for label in late.get_yticklabels()] == ["caller 2"]
