@@ -7,6 +7,7 @@ import numpy as np
 
 from variance.checks import Array
 from variance.errors import ModelError
+from variance.outputs import labels_changed, named_outputs
 from variance.streams import Batch, Streams
 from variance.table import Table
 
@@ -86,11 +87,12 @@ def batch_form(model: Any) -> Callable[[Batch], Any] | None:
     return form if callable(form) else None
 
 
-def named_outputs(returned: Any) -> dict[str, Any]:
-    """What a model returned, as a dict. A bare number is named "value"."""
-    if type(returned) is dict or isinstance(returned, Mapping):
-        return dict(returned)
-    return returned._asdict() if hasattr(returned, "_asdict") else {"value": returned}
+def parts_of(model: Any) -> list[Any]:
+    """The models that `model` runs: itself, unless it wraps or combines others."""
+    if inner := getattr(model, "__wrapped__", None):
+        return parts_of(inner)
+    models = getattr(model, "models", None)
+    return [part for each in models for part in parts_of(each)] if type(models) is list else [model]
 
 
 def evaluate(model: Model, batch: Batch, first_row: int = 0) -> Table:
@@ -132,6 +134,8 @@ def fault(what: str, batch: Batch, row: int, first_row: int) -> ModelError:
 def changed_shapes(expected: Mapping[str, Any], found: Mapping[str, Any]) -> str:
     """How one replication's outputs differ from the earlier ones'."""
     for name in {**expected, **found}:
+        if (name in found) != (name in expected) and (change := labels_changed(name)):
+            return change
         if name not in found:
             return f"did not return {name!r}, as it had before"
         if name not in expected:

@@ -18,7 +18,7 @@ _MOST_FRAMES = 6  # searched for a resource's name
 _MOST_ITEMS = 1000  # of one list or dict, likewise
 
 _lock = threading.Lock()
-_originals: dict[type, Any] = {}
+_originals: dict[Any, Any] = {}
 _listeners: dict[int, list[Listener]] = {}  # by thread
 
 
@@ -88,6 +88,17 @@ def just_seized(env: Any) -> Any:
     if parts := getattr(event, "_events", None):  # a request, or else a timeout
         event = parts[0]
     return getattr(event, "resource", None)
+
+
+def just_taken_from(env: Any) -> Any:
+    """The store whose item has just woken the active process, or None."""
+    event = env._active_proc._target
+    return event.resource if type(event).__name__.endswith("StoreGet") else None
+
+
+def function_of(process: Any) -> str:
+    """The name of the function that a process runs."""
+    return getattr(process._generator, "__name__", "process")
 
 
 def names_of(made: list[tuple[Any, FrameType | None]]) -> list[str]:

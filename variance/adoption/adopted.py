@@ -2,21 +2,29 @@
 
 import gc
 import inspect
+import io
 import threading
 from collections import Counter
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
+from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from variance import simpy_adapter
 from variance.adoption import patches
+from variance.adoption.generators import NUMPY_GLOBAL
 from variance.adoption.holders import Holders, Place
+from variance.adoption.keyed import Lineage
 from variance.adoption.naming import call_model
 from variance.adoption.routing import Routing
 from variance.checks import listed, whole
 from variance.errors import warn
 from variance.models import fingerprint, name_of
+from variance.results.notes import Note
 from variance.streams import Batch, Streams
 from variance.streams.batch import stream_name
 from variance.streams.sfc64 import feeds_a_stream
@@ -25,34 +33,76 @@ from variance.streams.sfc64 import feeds_a_stream
 _turn = threading.RLock()
 # Listing every generator in the process is slow, so it is done once for each function.
 _audited: set[Any] = set()
+_BULK = 100  # values in one draw
+_NO_REPEATS = (
+    "copies a generator, or puts its state back, and draws again. It gets fresh numbers, not the "
+    "same ones. To look ahead, draw the value early and keep it"
+)
 
 
-def adopt(function: Callable[[], Any], *, names: Mapping[str, str] | None = None) -> "Adopted":
-    """A model from a function of no arguments that draws from `random`, NumPy or SciPy.
+def adopt(
+    function: Callable[[], Any],
+    *,
+    names: Mapping[str, str] | None = None,
+    by_process: bool = False,
+    quiet: bool = False,
+) -> "Adopted":
+    """A model from a function that draws from `random`, NumPy or SciPy, with no change to it.
 
     While the function runs, each place in its code that draws has a stream of its own, and its
-    seeding has no effect. `sources` lists those streams, and `names` maps any of them to a name
-    of your choice. docs/adopting.md gives the limits.
+    seeding has no effect. docs/adopting.md gives the limits.
+
+    Parameters
+    ----------
+    function
+        Takes no arguments, runs one replication, and returns its outputs: a number, or a dict,
+        dataclass, Series or one-row frame.
+    names
+        Maps any of the streams that `sources` lists to a name of your choice.
+    by_process
+        Key each draw by the SimPy process that makes it. A customer then keeps their own times
+        in a variant that serves customers in another order.
+    quiet
+        Discard what the function prints.
+
+    Returns
+    -------
+    Adopted
+        A model, for any estimator.
+
+    Examples
+    --------
+    >>> import random, variance as vr
+    >>> vr.adopt(lambda: random.expovariate(1) + random.gauss(5, 1)).sources()
+    {'expovariate': 1.0, 'gauss': 1.0}
     """
-    return Adopted(function, names or {})
+    return Adopted(function, names or {}, by_process, quiet)
 
 
 class Adopted:
     """The model that `adopt` returns."""
 
-    def __init__(self, function: Callable[[], Any], names: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        function: Callable[[], Any],
+        names: Mapping[str, str],
+        by_process: bool = False,
+        quiet: bool = False,
+    ) -> None:
         _check(function)
         if not isinstance(names, Mapping):
             raise TypeError(f"names must map sources to the names you want for them, not {names!r}")
-        self.function = function
+        self.function, self.by_process, self.quiet = function, by_process, quiet
         self.names = {stream_name(old): stream_name(new) for old, new in names.items()}
-        self.__name__ = f"adopt({name_of(_unwrapped(function))})"
-        self.fingerprint = f"adopt({fingerprint(_unwrapped(function))}, {self.names})"
-        for convention in ("measures", "target"):
+        keyed = ", by_process=True" * bool(by_process)
+        self.__name__ = f"adopt({name_of(_unwrapped(function))}{keyed})"
+        self.fingerprint = f"adopt({fingerprint(_unwrapped(function))}, {self.names}{keyed})"
+        for convention in ("measures", "crude_measures", "limits", "target"):
             if hasattr(function, convention):
                 setattr(self, convention, getattr(function, convention))
         self._found: tuple[Batch, Holders] | None = None
         self._warned: set[str] = set()
+        self._in_bulk: dict[str, int] = {}
 
     def __repr__(self) -> str:
         return self.__name__
@@ -73,28 +123,52 @@ class Adopted:
     def __call__(self, streams: Streams) -> Any:
         if not isinstance(streams, Streams):
             raise TypeError(f"{self!r} takes Streams, such as Streams(seed=1), not {streams!r}")
-        routing = Routing(streams, self.names)
-        with _turn:
+        # Settings that replace a generator must be in place before the search for generators.
+        with _turn, getattr(self.function, "_in_place", nullcontext)():
             watched = []
             # Searching again for each batch notices what a notebook has redefined since.
             if self._found is None or self._found[0] is not streams._batch:
                 self._found = streams._batch, Holders(self.function)
                 watched = self._generators_to_watch()
-            holders = self._found[1]
-            before = _states(watched)
-            outputs = _run(holders, routing)
+            holders, before = self._found[1], _states(watched)
+            outputs, routing = self._run(holders, streams)
             escaped = _states(watched) != before and not routing.disturbed
         self._report(routing, holders, escaped)
+        if watched:
+            self._in_bulk |= {s.name: s.largest for s in streams._opened if s.largest >= _BULK}
         return outputs
 
+    def _run(self, holders: Holders, streams: Streams) -> tuple[Any, Routing]:
+        patches.prepare_for(holders.mentioned)
+        lineage = Lineage() if self.by_process else None
+        routing = Routing(streams, self.names, lineage)
+        patched: list[patches.Change] = []
+        swapped: list[tuple[Place, Any, Any]] = []
+        try:
+            with (
+                routing,
+                simpy_adapter.noticing(lineage.meet) if lineage else nullcontext(),
+                silence() if self.quiet else nullcontext(),
+            ):
+                patches.apply(patches.changes(), patched)
+                holders.swap(routing, swapped)
+                return call_model(holders.root[0]), routing
+        finally:
+            patches.apply(patched, [])
+            for place, old, new in reversed(swapped):
+                # Whatever generator the model put there itself is a stand-in too.
+                if place.get() is new or type(place.get()) is type(new):
+                    place.set(old)
+
     def _generators_to_watch(self) -> list[Any]:
-        inner = _unwrapped(self.function)
+        inner = _unwrapped(inspect.unwrap(_unwrapped(self.function)))
         key = getattr(inner, "__code__", type(inner))
         if key in _audited:
-            return [patches.PYTHON_GLOBAL, patches.NUMPY_GLOBAL._bit_generator]
+            return [patches.PYTHON_GLOBAL, NUMPY_GLOBAL._bit_generator]
         _audited.add(key)
         kinds = {id(getattr(np.random, name)) for name in patches.BIT_GENERATORS}
-        alive = [item for item in gc.get_objects() if id(type(item)) in kinds]
+        everything = gc.get_objects()
+        alive = compress(everything, map(kinds.__contains__, map(id, map(type, everything))))
         return [patches.PYTHON_GLOBAL, *(bits for bits in alive if not feeds_a_stream(bits))]
 
     def _report(self, routing: Routing, holders: Holders, escaped: bool) -> None:
@@ -116,29 +190,38 @@ class Adopted:
                 "drew nothing from random, numpy.random or scipy.stats. If it has another source "
                 "of random numbers, see that this differs between replications"
             )
+        elif routing.expected_a_repeat:
+            problem = _NO_REPEATS
         else:
             return
         if problem not in self._warned:
             warn(f"{self!r} {problem}.")
             self._warned.add(problem)
 
+    @property
+    def has_other_numbers(self) -> bool:
+        """Whether it has warned of random numbers that the seed does not govern."""
+        return bool(self._warned - {_NO_REPEATS})
 
-def _run(holders: Holders, routing: Routing) -> Any:
-    patched: list[patches.Change] = []
-    swapped: list[tuple[Place, Any, Any]] = []
-    outer, changes = Routing.current, patches.changes()
-    try:
-        Routing.current = routing
-        patches.apply(changes, patched)
-        holders.swap(routing, swapped)
-        return call_model(holders.root[0])
-    finally:
-        Routing.current = outer
-        patches.apply(patched, [])
-        for place, old, new in reversed(swapped):
-            # Whatever generator the model put there itself is a stand-in too.
-            if place.get() is new or type(place.get()) is type(new):
-                place.set(old)
+    def _review(self, results: Any) -> Any:
+        if not self._in_bulk or not results.method.startswith(("Auto", "Control", "Learned")):
+            return results
+        name, count = max(self._in_bulk.items(), key=lambda item: item[1])
+        note = (
+            f"{name!r} draws {count:,} values in advance, so controls cannot see which are used, "
+            "or when. They gain more if each value is drawn when it is needed."
+        )
+        return replace(results, notes=(*results.notes, Note(note, "drawn-in-advance")))
+
+
+class _Nowhere(io.TextIOBase):
+    def write(self, text: str) -> int:
+        return len(text)
+
+
+def silence() -> AbstractContextManager[Any]:
+    """A context in which nothing that is printed appears."""
+    return redirect_stdout(_Nowhere())
 
 
 def _states(generators: list[Any]) -> list[Any]:

@@ -5,17 +5,50 @@ serves the next replication too, and outside any it acts as the generator that i
 """
 
 import sys
+import weakref
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from variance.adoption.naming import generator_label
-from variance.adoption.routing import Routing
+from variance.adoption.routing import Routing, stream_for
 from variance.streams import Stream
 
 _Generator: Any = np.random.Generator
 _RandomState: Any = np.random.RandomState
+_PCG64: Any = np.random.PCG64
+
+
+def saving(generator: Any) -> None:
+    """Tell the replication in progress, if any, that the model reads this generator's state."""
+    if Routing.current:
+        Routing.current.saving(generator)
+
+
+def restoring(generator: Any) -> None:
+    """Likewise, that it sets that state."""
+    if Routing.current:
+        Routing.current.restoring(generator)
+
+
+class _Bits(_PCG64):
+    """A stand-in's bit generator, which notices when its state is saved and put back."""
+
+    owner: Callable[[], Any] = object
+
+    @property
+    def state(self) -> Any:
+        saving(self.owner())
+        return super().state | {"bit_generator": "PCG64"}
+
+    @state.setter
+    def state(self, state: Any) -> None:
+        restoring(self.owner())
+        _PCG64.state.__set__(self, state | {"bit_generator": type(self).__name__})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _PCG64, (0,), self.state
 
 
 class StandIn:
@@ -24,12 +57,16 @@ class StandIn:
     def __init__(self, real: Any, label: str = "") -> None:
         routing = Routing.current
         # Compiled code may go straight to the bits, which must then differ between replications.
-        bits: Any = np.random.PCG64(routing.fresh_seed() if routing else None)
+        bits = _Bits(routing.fresh_seed() if routing else None)
         super().__init__(*[bits])
-        self.real, self.label = real, label
+        self.real, self._stream_label, bits.owner = real, label, weakref.ref(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.real, self.label)
+        saving(self)
+        return type(self), (self.real, self._stream_label), True
+
+    def __setstate__(self, state: Any) -> None:
+        restoring(self)
 
 
 class RoutedGenerator(StandIn, _Generator):
@@ -45,6 +82,10 @@ class RoutedGenerator(StandIn, _Generator):
 
 class RoutedRandomState(StandIn, _RandomState):
     """Stands in for a `numpy.random.RandomState`, and for the functions of `numpy.random`."""
+
+    def get_state(self, legacy: bool = True) -> Any:
+        saving(self)
+        return self.real.get_state(legacy)
 
 
 def stand_in(real: Any, variable: str | None = None) -> Any:
@@ -64,8 +105,7 @@ def kind_for(real: Any) -> type[StandIn]:
 
 def _routed(name: str, draw: Callable[..., Any]) -> Callable[..., Any]:
     def method(self: StandIn, *args: Any, **kwargs: Any) -> Any:
-        routing = Routing.current
-        if routing is None or (stream := routing.stream(self.label, sys._getframe(1))) is None:
+        if (stream := stream_for(self)) is None:
             return getattr(self.real, name)(*args, **kwargs)
         return draw(stream, *args, **kwargs)
 
@@ -77,9 +117,16 @@ def _harmless(name: str) -> Callable[..., Any]:
     def method(self: StandIn, *args: Any, **kwargs: Any) -> None:
         if Routing.current is None:
             getattr(self.real, name)(*args, **kwargs)
+        elif name == "set_state":
+            restoring(self)
 
     method.__name__ = name
     return method
+
+
+def _legacy_randint(stream: Stream, *args: Any, **kwargs: Any) -> Any:
+    drawn = stream.integers(*args, **kwargs)
+    return int(drawn) if isinstance(drawn, int) else drawn
 
 
 def _legacy_uniform(stream: Stream, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
@@ -97,17 +144,20 @@ _DRAWS = {n: getattr(Stream, n) for n in dir(_Generator) if n[0] != "_" and n !=
 _LEGACY_DRAWS: dict[str, Callable[..., Any]] = {
     **{name: draw for name, draw in _DRAWS.items() if hasattr(_RandomState, name)},
     "rand": lambda stream, *shape: stream.random(shape or None),
-    "randint": Stream.integers,
+    "randint": _legacy_randint,
     "randn": lambda stream, *shape: stream.normal(size=shape or None),
     "random_integers": _random_integers,
     "random_sample": Stream.random,
     "tomaxint": lambda stream, size=None: stream.integers(2**63 - 1, size=size),
     "uniform": _legacy_uniform,
 }
-LEGACY_METHODS = (*_LEGACY_DRAWS, "seed", "set_state")
+LEGACY_METHODS = (*_LEGACY_DRAWS, "seed", "set_state", "get_state")
 
 for _name in _DRAWS.keys() - {"spawn"}:
     setattr(RoutedGenerator, _name, _routed(_name, _DRAWS[_name]))
-for _name in LEGACY_METHODS:
+for _name in LEGACY_METHODS[:-1]:
     _method = _routed(_name, _LEGACY_DRAWS[_name]) if _name in _LEGACY_DRAWS else _harmless(_name)
     setattr(RoutedRandomState, _name, _method)
+
+NUMPY_GLOBAL: Any = np.random.random.__self__  # type: ignore[attr-defined]
+ROUTED_GLOBAL = RoutedRandomState(NUMPY_GLOBAL)

@@ -8,7 +8,7 @@ import random
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from types import (
     BuiltinMethodType,
@@ -23,9 +23,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from variance.adoption.distributions import is_rvs
 from variance.adoption.generators import kind_for, stand_in
 from variance.adoption.naming import is_library, telling
-from variance.adoption.patches import ABSENT, NUMPY_BY_ID, PYTHON_GLOBAL, PYTHON_METHODS
+from variance.adoption.patches import ABSENT, NUMPY_BY_ID, PYTHON_GLOBAL
+from variance.adoption.python_random import PYTHON_METHODS
 from variance.adoption.routing import Routing
 
 MOST_OBJECTS = 20_000
@@ -64,11 +66,16 @@ class Place(NamedTuple):
 
 
 class Holders:
-    """The `places` within reach of a function that hold a source of random numbers."""
+    """The `places` within reach of a function that hold a source of random numbers.
+
+    `others` are the rest of the places, and `mentioned` the names in all the code that was met.
+    """
 
     def __init__(self, function: Any) -> None:
         self.root = [function]  # a place too, since a `partial` may have to be replaced
         self.places: list[Place] = []
+        self.others: list[Place] = []
+        self.mentioned: set[str] = set()
         self.compiled: list[str] = []  # Numba functions that draw
         self._seen: dict[Any, Any] = {}
         self._todo: deque[tuple[Any, str, tuple[str, ...]]] = deque([(self.root, "", ())])
@@ -82,16 +89,19 @@ class Holders:
 
     def _search(self, value: Any, variable: str, mentioned: tuple[str, ...]) -> None:
         if isinstance(value, FunctionType):
-            mentioned = tuple(dict.fromkeys(_names(value.__code__)))
+            mentioned = _mentioned_in(value.__code__)
+            if _is_searched(value.__globals__.get("__name__")):
+                self.mentioned.update(mentioned)
         if str(type(value).__module__).startswith("numba.") and hasattr(value, "py_func"):
             self.compiled += [value.__name__] * ("random" in _names(value.py_func.__code__))
         for part in _fixed_parts(value):
             self._todo.append((part, variable, mentioned))
         for place in _places_in(value, variable, mentioned):
             held = place.get()
-            if type(held) not in _DATA and held is not ABSENT:
-                if _holds_a_source(held):
-                    self.places.append(place)
+            if type(held) in _DATA:
+                self.others.append(place)
+            elif held is not ABSENT:
+                (self.places if _holds_a_source(held) else self.others).append(place)
                 self._todo.append((held, place.variable, mentioned))
 
     def swap(self, routing: Routing, undo: list[tuple[Place, Any, Any]]) -> None:
@@ -121,9 +131,9 @@ def _owner(value: Any) -> Any:
 def _holds_a_source(value: Any) -> bool:
     if isinstance(value, tuple | partial | staticmethod):
         return any(map(_holds_a_source, _fixed_parts(value)))
-    return id(value) in NUMPY_BY_ID or any(
-        _is_real(item) or isinstance(item, random.Random) for item in (value, _owner(value))
-    )
+    if id(value) in NUMPY_BY_ID or (isinstance(value, MethodType) and is_rvs(value)):
+        return True
+    return any(_is_real(item) or isinstance(item, random.Random) for item in (value, _owner(value)))
 
 
 def _replacement(
@@ -151,9 +161,16 @@ def _replacement(
         return stand_in(value, variable)
     # A method gets no label: on a worker, `random.gauss` is bound to a copy of its generator.
     owner, name = value.__self__, value.__name__
+    if is_rvs(value):
+        return owner.rvs
     if isinstance(owner, random.Random):
         return getattr(owner, name) if name in PYTHON_METHODS else value
     return getattr(kind_for(owner)(owner), name, value)
+
+
+@lru_cache(maxsize=4096)
+def _mentioned_in(code: CodeType) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(_names(code)))
 
 
 def _names(code: CodeType) -> Iterator[str]:
@@ -165,7 +182,13 @@ def _names(code: CodeType) -> Iterator[str]:
 
 def _is_searched(module: Any) -> bool:
     name = str(module)
-    filename = getattr(sys.modules.get(name), "__dict__", {}).get("__file__") or ""
+    return _is_the_models(
+        name, getattr(sys.modules.get(name), "__dict__", {}).get("__file__") or ""
+    )
+
+
+@lru_cache(maxsize=4096)
+def _is_the_models(name: str, filename: str) -> bool:
     if name in sys.builtin_module_names or name.partition(".")[0] in _TOO_BIG_TO_SEARCH:
         return False
     return not is_library(name, filename)

@@ -41,35 +41,43 @@ _kinds: dict[int, tuple[int, CodeType]] = {id(call_model.__code__): (_ROOT, call
 _sites: dict[tuple[int, int, int], _Site] = {}
 
 
-def source_name(frame: FrameType | None) -> str:
-    """The name for a draw that `frame` asks for, such as "customer.expovariate"."""
-    site, frame = _nearest_site(frame)
+def source_name(frame: FrameType | None) -> tuple[str, FrameType | None]:
+    """The name for a draw that `frame` asks for, such as "customer.expovariate".
+
+    With it comes the outermost frame that the name depends on, or None if that is unknown.
+    """
+    read: list[FrameType] = []
+    name = _name(frame, read)
+    unread = set(read)
+    while frame is not None and unread - {frame}:
+        unread.discard(frame)
+        frame = frame.f_back
+    return name, frame
+
+
+def _name(frame: FrameType | None, read: list[FrameType]) -> str:
+    site, frame = _nearest_site(frame, read)
     if site is None:
         return "draws"
     path = site.call.callee
     for _ in range(_MOST_HELPERS):
         if site.process:
             break
-        if _is_the_model(frame, site.call.callee):
+        if _is_the_model(frame, site.call.callee, read):
             return path
         if not site.helper:
             break
-        caller, frame = _nearest_site(frame)
+        caller, frame = _nearest_site(frame, read)
         if caller is None:
             break
         site, path = caller, f"{caller.call.callee}.{path}"
     return f"{site.owner}.{path}" if site.owner else path
 
 
-def is_process(frame: FrameType) -> bool:
-    """Whether `frame` is a process of the model, whose names do not depend on its callers."""
-    return bool(frame.f_code.co_flags & _RESUMABLE) and _kind(frame) == _FUNCTION
-
-
 def generator_label(frame: FrameType | None) -> str:
     """The variable that holds the generator that `frame` is making, or holds its owner."""
     while True:
-        site, frame = _nearest_site(frame)
+        site, frame = _nearest_site(frame, [])
         if site is None:
             return ""
         if label := telling(site.call.target):
@@ -94,7 +102,8 @@ def is_library(module: str, filename: str) -> bool:
     return standard or module.partition(".")[0] in _LIBRARIES
 
 
-def _kind(frame: FrameType) -> int:
+def _kind(frame: FrameType, read: list[FrameType]) -> int:
+    read.append(frame)
     code = frame.f_code
     known = _kinds.get(id(code))
     if known is None:
@@ -104,10 +113,12 @@ def _kind(frame: FrameType) -> int:
     return known[0]
 
 
-def _nearest_site(frame: FrameType | None) -> tuple[_Site | None, FrameType | None]:
+def _nearest_site(
+    frame: FrameType | None, read: list[FrameType]
+) -> tuple[_Site | None, FrameType | None]:
     """The model's own call at or above `frame`, and the frame above the function that has it."""
     inner = None
-    while frame is not None and (kind := _kind(frame)) != _ROOT:
+    while frame is not None and (kind := _kind(frame, read)) != _ROOT:
         if kind != _LIBRARY:
             inner = inner or frame
         if inner and kind == _FUNCTION:
@@ -130,15 +141,15 @@ def _describe(inner: CodeType, offset: int, code: CodeType) -> _Site:
     return _Site(call, scopes[-1] if scopes else "", process, given and call.returned)
 
 
-def _is_the_model(caller: FrameType | None, callee: str) -> bool:
+def _is_the_model(caller: FrameType | None, callee: str, read: list[FrameType]) -> bool:
     """Whether only wrappers such as ``lambda: run(3)`` stand between `caller` and the top.
 
     The model's own name is left out, so that `before` and `after` can share their streams.
     """
-    while caller is not None and _kind(caller) == _FUNCTION:
+    while caller is not None and _kind(caller, read) == _FUNCTION:
         if callee in caller.f_code.co_names:
             return False  # no mere wrapper: it has a draw that would get the same name
-        site, caller = _nearest_site(caller)
+        site, caller = _nearest_site(caller, read)
         if site is None or site.process or not site.call.forwarded:
             return False
-    return caller is not None and _kind(caller) == _ROOT
+    return caller is not None and _kind(caller, read) == _ROOT

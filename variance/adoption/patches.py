@@ -2,98 +2,31 @@
 
 import random
 import sys
-from collections.abc import Callable
+from collections.abc import Collection
 from functools import cache
-from types import MethodType, ModuleType
+from importlib import import_module
+from sys import _getframe
+from types import CodeType, FrameType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from variance.adoption.generators import LEGACY_METHODS, RoutedRandomState, StandIn, stand_in
-from variance.adoption.naming import generator_label, is_installed
+from variance.adoption.distributions import scipy_changes
+from variance.adoption.generators import LEGACY_METHODS, ROUTED_GLOBAL, stand_in
+from variance.adoption.naming import is_installed
+from variance.adoption.python_random import PYTHON_METHODS, python_init
 from variance.adoption.routing import Routing
-from variance.streams import Stream
 
 ABSENT: Any = object()
 Change = tuple[Any, str, Any]
 """An object, one of its attributes, and a value for that, or ABSENT."""
 
 PYTHON_GLOBAL: Any = random.random.__self__  # type: ignore[attr-defined]
-NUMPY_GLOBAL: Any = np.random.random.__self__  # type: ignore[attr-defined]
-_ROUTED_GLOBAL = RoutedRandomState(NUMPY_GLOBAL)
 _default_rng = np.random.default_rng
-_Random = random.Random
-_seed = _Random.seed
 BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 # These compare or compile NumPy's functions, so they must get the real ones.
 _SEE_THE_REAL = frozenset({"cloudpickle", "copy", "numba", "numpy", "pickle", "variance"})
-
-
-def _bits(stream: Stream, k: int) -> int:
-    if k <= 32:
-        return stream.integers(1 << k)
-    return int.from_bytes(stream.bytes((k + 7) // 8)) >> (-k % 8)
-
-
-# The other methods of `random.Random` invert a single call of `random` or `_randbelow` already.
-_PYTHON_DRAWS: dict[str, Callable[..., Any]] = {
-    "random": Stream._one,
-    "expovariate": lambda s, lambd=1.0: s.exponential() / lambd,
-    "getrandbits": _bits,
-    "_randbelow": lambda s, n: s.integers(n) if n <= 2**32 else _bits(s, n.bit_length() + 64) % n,
-    "normalvariate": lambda s, mu=0.0, sigma=1.0: mu + sigma * s.normal(),
-    "gauss": lambda s, mu=0.0, sigma=1.0: mu + sigma * s.normal(),
-    "gammavariate": lambda s, alpha, beta: s.gamma(alpha, beta),
-    "betavariate": lambda s, alpha, beta: s.beta(alpha, beta),
-    "binomialvariate": lambda s, n=1, p=0.5: s.binomial(n, p),
-}
-
-
-def _python_draw(name: str) -> Callable[..., Any]:
-    original, draw = getattr(random.Random, name), _PYTHON_DRAWS[name]
-
-    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
-        routing = Routing.current
-        if routing is not None and not _has_its_own_numbers(self):
-            label = self.__dict__.get("_stream_label") or routing.labels.get(id(self), "")
-            if (stream := routing.stream(label, sys._getframe(1))) is not None:
-                return draw(stream, *args, **kwargs)
-        return original(self, *args, **kwargs)
-
-    method.__name__ = name
-    return method
-
-
-def _python_seeding(name: str) -> Callable[..., Any]:
-    original = getattr(random.Random, name)
-
-    def method(self: Any, *args: Any, **kwargs: Any) -> None:
-        if Routing.current is None or _has_its_own_numbers(self):
-            original(self, *args, **kwargs)
-
-    method.__name__ = name
-    return method
-
-
-def _has_its_own_numbers(generator: random.Random) -> bool:
-    return type(generator).random is not _Random.random
-
-
-def _python_init(self: Any, x: Any = None) -> None:
-    if type(self).seed is _Random.seed:
-        _seed(self, x)  # for real, in case the generator outlives the replication
-    else:
-        _seed(self)
-        self.seed(x)
-    self.gauss_next = None
-    if routing := Routing.current:
-        self._stream_label = routing.label(generator_label(sys._getframe(1)), new=True)
-
-
-PYTHON_METHODS = {
-    **{name: _python_draw(name) for name in _PYTHON_DRAWS if hasattr(random.Random, name)},
-    **{name: _python_seeding(name) for name in ("seed", "setstate")},
-}
+_routed_code: dict[int, CodeType] = {}  # by id, since hashing code is slow
 
 
 class _Maker(type):
@@ -113,8 +46,8 @@ class _Maker(type):
 
 
 _NUMPY_NAMES: dict[str, Any] = {
-    **{name: getattr(_ROUTED_GLOBAL, name) for name in LEGACY_METHODS if hasattr(np.random, name)},
-    **dict.fromkeys(("ranf", "sample"), _ROUTED_GLOBAL.random_sample),
+    **{name: getattr(ROUTED_GLOBAL, name) for name in LEGACY_METHODS if hasattr(np.random, name)},
+    **dict.fromkeys(("ranf", "sample"), ROUTED_GLOBAL.random_sample),
     **{
         name: _Maker(name, (getattr(np.random, name),), {})
         for name in ("Generator", "RandomState", *BIT_GENERATORS)
@@ -124,50 +57,51 @@ _NUMPY_NAMES: dict[str, Any] = {
 NUMPY_BY_ID = {id(getattr(np.random, name)): routed for name, routed in _NUMPY_NAMES.items()}
 
 
-def _showing(names: dict[str, Any]) -> type:
+def _showing(module: ModuleType, names: dict[str, Any]) -> type:
     """A class for a module, which shows `names` in place of the module's own."""
-    plain = ModuleType.__getattribute__
 
-    def attribute(module: ModuleType, name: str) -> Any:
-        if name in names:
-            frame = sys._getframe(1)
-            package = str(frame.f_globals.get("__name__")).partition(".")[0]
-            code = frame.f_code
-            importing = code.co_name == "<module>" and is_installed(code.co_filename)
-            if not importing and package not in _SEE_THE_REAL:
-                return names[name]
-        return plain(module, name)
+    def shown(name: str, routed: Any) -> property:
+        def read(_: ModuleType) -> Any:
+            frame = _getframe(1)
+            return routed if id(frame.f_code) in _routed_code or _is_routed(frame) else own[name]
 
-    return type("module", (ModuleType,), {"__getattribute__": attribute, "__slots__": ()})
+        return property(read, lambda _, value: own.__setitem__(name, value))
+
+    own = vars(module)
+    properties = {name: shown(name, routed) for name, routed in names.items()}
+    return type("module", (ModuleType,), {**properties, "__slots__": ()})
 
 
-def _scipy_generator(distribution: Any, given: Any) -> Any:
-    chosen = distribution.random_state if given is None else given
-    return chosen if isinstance(chosen, StandIn | Stream) else _ROUTED_GLOBAL
+def _is_routed(frame: FrameType) -> bool:
+    package, code = str(frame.f_globals.get("__name__")).partition(".")[0], frame.f_code
+    if package in _SEE_THE_REAL or (code.co_name == "<module>" and is_installed(code.co_filename)):
+        return False
+    _routed_code[id(code)] = code
+    return True
 
 
-def _scipy_rvs(original: Callable[..., Any]) -> Callable[..., Any]:
-    def rvs(self: Any, *args: Any, random_state: Any = None, **kwargs: Any) -> Any:
-        return original(self, *args, random_state=_scipy_generator(self, random_state), **kwargs)
+def prepare_for(mentioned: Collection[str]) -> None:
+    """Import SciPy's distributions, which is slow, only if code with these names may use them."""
+    if "scipy.stats" not in sys.modules and ("rvs" in mentioned or "stats" in mentioned):
+        import_module("scipy.stats")
 
-    return rvs
+
+def changes() -> list[Change]:
+    """Everything to set."""
+    return _changes(with_scipy="scipy.stats" in sys.modules)
 
 
 @cache
-def changes() -> list[Change]:
-    """Everything to set. Patching `random.Random` itself reaches its instances wherever held."""
-    from scipy import stats
-
+def _changes(with_scipy: bool) -> list[Change]:
+    # Patching `random.Random` itself reaches its instances wherever they are held.
     bound = {name: MethodType(method, PYTHON_GLOBAL) for name, method in PYTHON_METHODS.items()}
-    multivariate = type(stats.multivariate_normal).__mro__[-2]
     return [
         *((random.Random, name, method) for name, method in PYTHON_METHODS.items()),
-        (random.Random, "__init__", _python_init),
-        (random, "__class__", _showing(bound)),
-        (np.random, "__class__", _showing(_NUMPY_NAMES)),
-        (np.random.mtrand, "__class__", _showing({"_rand": _ROUTED_GLOBAL})),
-        *((kind, "rvs", _scipy_rvs(kind.rvs)) for kind in (stats.rv_continuous, stats.rv_discrete)),
-        (multivariate, "_get_random_state", _scipy_generator),
+        (random.Random, "__init__", python_init),
+        (random, "__class__", _showing(random, bound)),
+        (np.random, "__class__", _showing(np.random, _NUMPY_NAMES)),
+        (np.random.mtrand, "__class__", _showing(np.random.mtrand, {"_rand": ROUTED_GLOBAL})),
+        *(scipy_changes() if with_scipy else ()),
     ]
 
 

@@ -100,12 +100,15 @@ class Ledger:
         finally:
             self._save()
 
+    def _write(self, path: Path) -> None:
+        save_record(self.record, path)
+
     def _save(self) -> None:
         if self._checkpoint is None or len(self) <= self._saved:
             return
         began = time.monotonic()
         try:
-            save_record(self.record, self._checkpoint)
+            self._write(self._checkpoint)
             self._saved, self._failing = len(self), False
         except OSError as error:
             failed_before, self._failing = self._failing, True

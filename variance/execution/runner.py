@@ -12,6 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from dataclasses import dataclass, replace
 from typing import Any
 
+from variance.adoption.leaks import LeakCheck
 from variance.checks import listed, whole
 from variance.errors import warn
 from variance.execution.executors import ExecutorPool
@@ -32,6 +33,7 @@ _WORTH_STARTING = 4.0
 _WORTH_SENDING = 0.05
 _ROWS_TO_REPAY_A_REHEARSAL = 20
 _MOST_DEATHS = 3
+_ROWS_TO_CHECK_EARLY = 200
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Runner:
         self._seconds_a_row = self._seconds_spent = 0.0
         self._latest: tuple[Task, Table] | None = None
         self._rehearsal: tuple[list[Future[Any]], Table] | None = None
-        self._rehearsed = False
+        self._rehearsed = self._checked = self._sent = False
 
     def __enter__(self) -> "Runner":
         return self
@@ -88,8 +90,29 @@ class Runner:
     ) -> Iterator[tuple[int, Table]]:
         """The rows of all the jobs, in order and in pieces, each with its job's index.
 
-        `later` is the number of rows known to follow these, for which workers may start now.
+        `later` is the number of rows known to follow these, for which workers may start now. The
+        first rows that a runner evaluates are also checked for state that outlives a run.
         """
+        jobs_with_rows = [job for job, (_, batch) in enumerate(jobs) if len(batch)]
+        total, done = sum(len(batch) for _, batch in jobs), 0
+        ends = () if self._checked or total < 2 else {jobs_with_rows[0], jobs_with_rows[-1]}
+        checks = {job: LeakCheck(*jobs[job], first_row) for job in sorted(ends)}
+        self._checked |= bool(checks)
+        early = total > _ROWS_TO_CHECK_EARLY
+        for job, table in self._chunks(jobs, first_row, later):
+            done += len(table)
+            if job in checks:
+                checks[job].see(table)
+            # Before the last rows are handed on, so that no checkpoint is complete if it fails.
+            if done == total or (early and done > 1):
+                early = False
+                for check in checks.values():
+                    check.verify(ran_here=not self._sent)
+            yield job, table
+
+    def _chunks(
+        self, jobs: Sequence[Job], first_row: int, later: int
+    ) -> Iterator[tuple[int, Table]]:
         todo = deque(
             _Chunk(job, 0, len(batch)) for job, (_, batch) in enumerate(jobs) if len(batch)
         )
@@ -103,6 +126,7 @@ class Runner:
                 self._seconds_spent += seconds
             self._latest = task, table
             yield chunk.job, table
+        self._sent |= bool(todo)
         try:
             yield from self._from_pool(jobs, todo, first_row)
         except (Exception, KeyboardInterrupt):

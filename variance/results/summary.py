@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from variance.checks import Array, listed
-from variance.models import named_outputs
+from variance.outputs import named_outputs
 from variance.results.estimate import Estimate, unwrapped
 from variance.results.intervals import Shape
 from variance.results.limits import Range, range_of

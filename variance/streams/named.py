@@ -1,5 +1,6 @@
 """The streams of one replication."""
 
+from collections.abc import Iterator
 from copy import copy
 from typing import Any
 
@@ -7,6 +8,7 @@ from variance.checks import whole
 from variance.streams.batch import Batch, stream_name
 from variance.streams.sfc64 import UniformGenerator
 from variance.streams.stream import Stream
+from variance.streams.uniforms import Watch
 
 
 class Streams:
@@ -15,7 +17,7 @@ class Streams:
     A uniform depends only on the seed, the name, the replication and its position in the stream.
     """
 
-    __slots__ = ("_batch", "_by_name", "_opened", "_prefix", "_row")
+    __slots__ = ("_batch", "_by_name", "_opened", "_prefix", "_row", "_watch")
     __iter__ = None  # any name is a stream, so there is nothing to list
 
     def __init__(
@@ -39,13 +41,14 @@ class Streams:
     def _attach(self, batch: Batch, row: int, prefix: str, opened: list[Stream]) -> None:
         self._batch, self._row, self._prefix, self._opened = batch, row, prefix, opened
         self._by_name: dict[str, Stream] = {}
+        self._watch: Watch | None = None
 
     def __getitem__(self, name: Any) -> Stream:
         stream = self._by_name.get(name)
         if stream is None:
             if type(name) is not str:
                 return self[stream_name(name)]
-            stream = Stream(self._batch, self._row, self._prefix + name, self._opened)
+            stream = Stream(self._batch, self._row, self._prefix + name, self._opened, self._watch)
             self._by_name[name] = stream
         return stream
 
@@ -69,6 +72,8 @@ class Streams:
 
     def restarted(self, prefix: str = "") -> "Streams":
         """The same numbers from the start, for a second model; with a `prefix`, others."""
+        if self._watch and not prefix:
+            self._watch.stop()
         again = Streams.__new__(Streams)
         again._attach(self._batch, self._row, self._prefix + prefix, self._opened)
         return again
@@ -76,6 +81,15 @@ class Streams:
     def _unrecorded(self, name: str) -> Stream:
         """A stream that is left out of `draws`."""
         return Stream(self._batch, self._row, self._prefix + name, [])
+
+    def _unwatched(self, name: str) -> Stream:
+        """A stream whose uniforms are handed on in another order, and noted then by `_noting`."""
+        if name not in self._by_name:
+            self._by_name[name] = Stream(self._batch, self._row, self._prefix + name, self._opened)
+        return self._by_name[name]
+
+    def _noting(self, name: str, uniforms: Iterator[float]) -> Iterator[float]:
+        return self._watch.noting(self._prefix + name, uniforms) if self._watch else uniforms
 
     def __repr__(self) -> str:
         return f"Streams(seed={self.seed}, replication={self.replication})"

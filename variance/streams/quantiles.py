@@ -10,10 +10,11 @@ from scipy import special
 
 LARGEST_TABLED = 100
 """Up to this Poisson mean or number of trials, a count is looked up in a table."""
+_LARGEST_SEARCHED = 1e10
 
 
 def _given(condition: Any, value: Any) -> Any:
-    return np.where(condition, value, np.nan)
+    return value if condition is np.True_ else np.where(condition, value, np.nan)
 
 
 def from_scipy(name: str) -> Callable[..., Any]:
@@ -44,7 +45,7 @@ def lognormal(u: Any, mean: Any, sigma: Any) -> Any:
 
 
 def gamma(u: Any, shape: Any, scale: Any) -> Any:
-    if np.all(shape == 1):
+    if (shape == 1).all():
         return exponential(u + 0 * shape, scale)
     return _given(scale >= 0, scale * np.where(shape == 0, 0.0, special.gammaincinv(shape, u)))
 
@@ -114,13 +115,18 @@ def geometric(u: Any, p: Any) -> Any:
 
 
 def hypergeometric(u: Any, ngood: Any, nbad: Any, nsample: Any) -> Any:
-    return from_scipy("hypergeom")(u, ngood + nbad, ngood, nsample)
+    counts = from_scipy("hypergeom")(u, ngood + nbad, ngood, nsample)
+    return np.where((ngood == 0) & (nbad == 0) & (nsample == 0), 0 * u, counts)
 
 
 def poisson(u: Any, lam: Any) -> Any:
     if lam.ndim == 0 and 0 <= lam <= LARGEST_TABLED:
         return np.searchsorted(poisson_table(float(lam)), u)
-    return from_scipy("poisson")(u, lam)
+    # SciPy's search fails for a huge mean, where Cornish and Fisher's expansion is all but exact.
+    huge, z = lam > _LARGEST_SEARCHED, special.ndtri(u)
+    expansion = np.ceil(lam + np.sqrt(lam) * z + (z * z - 1) / 6 - 0.5)
+    searched = from_scipy("poisson")(u, np.where(huge, 1, lam))
+    return _given(np.isfinite(lam), np.where(huge, expansion, searched))
 
 
 def binomial(u: Any, n: Any, p: Any) -> Any:

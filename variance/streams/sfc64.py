@@ -10,6 +10,7 @@ from hashlib import blake2b
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.random import SFC64 as Bits
 from numpy.random.bit_generator import ISeedSequence
 
 from variance.checks import Array
@@ -84,9 +85,9 @@ def feeds_a_stream(bits: np.random.BitGenerator) -> bool:
     return isinstance(bits.seed_seq, _Words)
 
 
-def _seeded(state: Array) -> np.random.SFC64:
+def _seeded(state: Array) -> Bits:
     seed: Any = _Words(state)
-    return np.random.SFC64(seed)
+    return Bits(seed)
 
 
 def _side_by_side(states: Array, count: int) -> Array:

@@ -12,13 +12,33 @@ from scipy.special import cython_special as special
 
 from variance.streams import quantiles
 from variance.streams.quantiles import LARGEST_TABLED, binomial_table, poisson_table
-from variance.streams.uniforms import UniformStream
+from variance.streams.uniforms import UniformStream, shape_of
 
 # The common draws test for these types first and then stay in plain Python, for speed.
 _PLAIN = frozenset({float, int, np.float64, np.int64})
 _normal_quantile = NormalDist().inv_cdf
 # Beyond this many values, one uniform could not pick among them evenly.
 _WIDEST_RANGE = 2**32
+_SHORT_LIST = 50
+_SINGLE = ((), (1,))
+
+
+class _Integer(int):
+    """A Python integer that also has the methods of NumPy's, such as `item`."""
+
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(np.int64(self), name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return int, (int(self),)
+
+
+_PLAIN |= {_Integer}
+_WHOLE = frozenset({int, _Integer})
 
 
 class Stream(UniformStream):
@@ -30,22 +50,31 @@ class Stream(UniformStream):
 
     __slots__ = ("_children", "_side")
 
+    @np.errstate(all="ignore")
     def _draw(self, name: str, quantile: Callable[..., Any], size: Any, *parameters: Any) -> Any:
-        arrays = [np.asarray(parameter, float) for parameter in parameters]
-        shape = np.broadcast_shapes(*(array.shape for array in arrays))
-        u = self._take(shape if size is None else size)
-        with np.errstate(all="ignore"):
-            values = np.asarray(quantile(u, *arrays))
-        if values.shape != u.shape:
+        # Scalars, here and for the uniform, are several times quicker than arrays of one.
+        arrays = [
+            np.float64(p) if type(p) in _PLAIN else np.asarray(p, float)[()] for p in parameters
+        ]
+        shapes = [array.shape for array in arrays]
+        shape = np.broadcast_shapes(*shapes) if any(shapes) else ()
+        wanted = shape if size is None else shape_of(size)
+        if wanted in _SINGLE and not shape:
+            value = quantile(np.float64(self._one()), *arrays)
+            values, wrong = np.array(value, ndmin=len(wanted)), value != value
+        else:
+            values = np.asarray(quantile(self._take(wanted), *arrays))
+            wrong = np.isnan(values).any()
+        if values.shape != wanted:
             raise ValueError(f"{name}: size {size} does not fit parameters of shape {shape}")
-        if np.isnan(values).any():
+        if wrong:
             shown = ", ".join(map(str, parameters))
             raise ValueError(f"{name}({shown}): a parameter is NaN or out of range")
         return values.item() if size is None and not shape else values
 
     def _count(self, name: str, quantile: Callable[..., Any], size: Any, *parameters: Any) -> Any:
         values = self._draw(name, quantile, size, *parameters)
-        if np.any(abs(values) >= 2.0**63):
+        if np.abs(values).max(initial=0) >= 2.0**63:
             raise ValueError(f"{name}: the parameters give counts too large to hold")
         return values.astype(np.int64) if isinstance(values, np.ndarray) else int(values)
 
@@ -81,15 +110,21 @@ class Stream(UniformStream):
         return self._draw("uniform", quantiles.uniform, size, low, high)
 
     def exponential(self, scale: Any = 1.0, size: Any = None) -> Any:
-        if size is None and type(scale) in _PLAIN and scale >= 0:
-            for u in self._unused:
-                return -scale * log(1.0 - u)
-            return -scale * log(1.0 - self._one())
+        if type(scale) in _PLAIN and scale >= 0:
+            if size is None:
+                for u in self._unused:
+                    return -scale * log(1.0 - u)
+                return -scale * log(1.0 - self._one())
+            if type(size) is int and size == 1:
+                return np.array([-scale * np.log(1.0 - self._one())])
         return self._draw("exponential", quantiles.exponential, size, scale)
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
-        if size is None and type(loc) in _PLAIN and type(scale) in _PLAIN and scale >= 0:
-            return loc + scale * _normal_quantile(self._one())
+        if type(loc) in _PLAIN and type(scale) in _PLAIN and scale >= 0:
+            if size is None:
+                return loc + scale * _normal_quantile(self._one())
+            if type(size) is int and size == 1:
+                return np.array([loc + scale * special.ndtri(self._one())])
         return self._draw("normal", quantiles.normal, size, loc, scale)
 
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
@@ -187,11 +222,17 @@ class Stream(UniformStream):
         return self._count("poisson", quantiles.poisson, size, lam)
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> Any:
-        if size is None and type(n) is int and type(p) in _PLAIN and 0 <= n < 1e6 and 0 <= p <= 1:
+        if (
+            size is None
+            and type(n) in _WHOLE
+            and type(p) in _PLAIN
+            and 0 <= n < 1e6
+            and 0 <= p <= 1
+        ):
             if n <= LARGEST_TABLED:
                 return bisect_left(binomial_table(n, p), self._one())
             return quantiles.large_binomial(self._one(), n, p)
-        return self._count("binomial", quantiles.binomial, size, n, p)
+        return self._count("binomial", quantiles.binomial, size, np.trunc(n), p)
 
     def negative_binomial(self, n: Any, p: Any, size: Any = None) -> Any:
         return self._count("negative_binomial", quantiles.from_scipy("nbinom"), size, n, p)
@@ -214,9 +255,12 @@ class Stream(UniformStream):
     ) -> Any:
         if high is None:
             low, high = 0, low
-        plain = size is None and type(low) is int and type(high) is int and dtype is np.int64
-        if plain and 0 < high + endpoint - low <= _WIDEST_RANGE:
-            return low + int(self._one() * (high + endpoint - low))
+        plain = type(low) in _WHOLE and type(high) in _WHOLE and dtype in (np.int64, int)
+        if plain and 0 < (span := high + endpoint - low) <= _WIDEST_RANGE:
+            if size is None:
+                return _Integer(low + int(self._one() * span))
+            if abs(low) < 2**51:
+                return np.asarray(low + (self._take(size) * span).astype(np.int64))
         first = np.trunc(np.asarray(low, float))
         span = np.trunc(np.asarray(high, float)) - first + endpoint
         least, most = (
@@ -226,7 +270,10 @@ class Stream(UniformStream):
         if not np.all(exact & (span > 0) & (span <= _WIDEST_RANGE)):
             return self._seeded_generator().integers(low, high, size, dtype, endpoint)
         values = self._count("integers", lambda u, a, n: a + np.floor(u * n), size, first, span)
-        return _deliver(values, dtype, None)
+        return _Integer(values) if type(values) is int else _deliver(values, dtype, None)
+
+    def _below(self, n: int) -> int:
+        return int(self._one() * n)
 
     def choice(
         self,
@@ -242,21 +289,37 @@ class Stream(UniformStream):
         items = np.asarray(a)
         count = items.shape[axis] if items.ndim else items.item()
         if p is None:
-            index = self.integers(count, size=size)
+            few = size is None and type(count) is int and 0 < count <= _WIDEST_RANGE
+            index = self._below(count) if few else self.integers(count, size=size)
         else:
             # A short list is quicker in plain Python.
-            short = type(p) in (list, tuple)
-            totals = list(accumulate(p)) if short else np.cumsum(p, dtype=float)
-            fits = len(totals) == count > 0 and (min(p) if short else np.min(p)) >= 0
-            if not (fits and abs(totals[-1] - 1) < 1e-6):
+            chances = p if type(p) in (list, tuple) else np.asarray(p, float)
+            short = len(chances) <= _SHORT_LIST
+            if short and type(chances) is np.ndarray:
+                chances = chances.tolist()
+            totals = list(accumulate(map(float, chances))) if short else np.cumsum(chances)
+            fits = len(totals) == count > 0 and (min(chances) if short else np.min(chances)) >= 0
+            if not (fits and abs(totals[-1] - 1) < _tolerance(p)):
                 raise ValueError(f"choice: p must be {count} probabilities that sum to 1, not {p}")
             find: Any = bisect_left if size is None else np.searchsorted
             index = find(totals, self.random(size) * totals[-1])
+        if items.ndim == 1 and size is None:
+            return items[index]
         return items.take(index, axis) if items.ndim else index
 
 
+def _tolerance(p: Any) -> float:
+    """How far from 1 probabilities may sum. As in NumPy, short floats may stray further."""
+    kind = getattr(p, "dtype", None)
+    return float(np.finfo(kind).eps) ** 0.5 if kind in (np.float32, np.float16) else 1e-6
+
+
 def _size(size: Any, out: Any) -> Any:
-    return out.shape if size is None and out is not None else size
+    if out is None:
+        return size
+    if size is not None and shape_of(size) != out.shape:
+        raise ValueError("size must match out.shape when used together")
+    return out.shape
 
 
 def _deliver(values: Any, dtype: Any, out: Any) -> Any:

@@ -1,9 +1,9 @@
 """A stream's uniforms, made in blocks and handed out singly or as arrays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from operator import length_hint
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -17,30 +17,43 @@ if TYPE_CHECKING:
 else:
     NumpyGenerator = np.random.Generator
 
-# NumPy insists on a bit generator. No method reads this one, since every one is overridden.
-_PLACEHOLDER = np.random.SFC64(0)
 _LARGEST_BLOCK = 2048
 _SMALLEST_BLOCK = 256
+
+
+class Watch(Protocol):
+    """Hears of each single draw in a replication, just before the model does."""
+
+    def noting(self, name: str, uniforms: Iterator[float]) -> Iterator[float]:
+        """The same uniforms, each noted as it is taken."""
+
+    def stop(self) -> None:
+        """Note no more, since the model may now see a uniform before it draws it."""
 
 
 class UniformStream(NumpyGenerator):
     """The part of a `Stream` that keeps its place."""
 
-    __slots__ = ("_batch", "_block", "_end", "_inverted", "_opened", "_row", "_tail", "_unused",
-                 "name")  # fmt: skip
+    __slots__ = ("_batch", "_block", "_end", "_inverted", "_left", "_opened", "_row", "_tail",
+                 "_unused", "_watch", "largest", "name")  # fmt: skip
+    # NumPy insists on a bit generator. No method reads this one, since every one is overridden.
+    PLACEHOLDER = np.random.SFC64(0)
 
-    def __init__(self, batch: Batch, row: int, name: str, opened: list[Any]) -> None:
-        super().__init__(_PLACEHOLDER)
-        self.name = name
+    def __init__(
+        self, batch: Batch, row: int, name: str, opened: list[Any], watch: Watch | None = None
+    ) -> None:
+        super().__init__(self.PLACEHOLDER)
+        self.name, self._watch = name, watch
         self._batch, self._row, self._opened = batch, row, opened
         self._tail: Supply | None = None
-        self._end = 0
+        self._end = self.largest = 0  # `largest` is the most uniforms taken at once
         self._start_block(batch._head(name)[row])
         opened.append(self)
 
     def _start_block(self, block: Array) -> None:
         self._block = block
-        self._unused: Any = iter(block.tolist())
+        self._left: Any = iter(block.tolist())
+        self._unused = self._watch.noting(self.name, self._left) if self._watch else self._left
         self._end += len(block)
         self._inverted: dict[Any, list[Any]] = {}
 
@@ -52,7 +65,7 @@ class UniformStream(NumpyGenerator):
     @property
     def position(self) -> int:
         """How many uniforms the stream has handed out."""
-        return self._end - length_hint(self._unused)
+        return self._end - length_hint(self._left)
 
     def _one(self) -> float:
         # A loop that leaves at once is Python's cheapest way to take an item if there is one.
@@ -62,13 +75,14 @@ class UniformStream(NumpyGenerator):
         return next(self._unused)
 
     def _take(self, size: Any) -> Array:
-        shape = tuple(size) if np.iterable(size) else (size,)
+        shape = shape_of(size)
         count = math.prod(shape)
-        if min(shape, default=0) < 0:
-            raise ValueError("negative dimensions are not allowed")
-        start = len(self._block) - length_hint(self._unused)
+        if count == 1:
+            return np.array(self._one(), ndmin=len(shape))
+        self.largest = max(self.largest, count)
+        start = len(self._block) - length_hint(self._left)
         values = self._block[start : start + count].copy()
-        self._unused.__setstate__(start + len(values))
+        self._left.__setstate__(start + len(values))
         if len(values) < count:
             rest = self._more(count - len(values))
             self._end += len(rest)
@@ -92,9 +106,11 @@ class UniformStream(NumpyGenerator):
             if len(self._inverted) > 16:
                 self._inverted.clear()
             values = self._inverted[quantile] = np.asarray(quantile(self._block)).tolist()
-        return values[~self._unused.__length_hint__()]
+        return values[~self._left.__length_hint__()]
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self._watch:
+            self._watch.stop()
         row = self._batch[self._row : self._row + 1]
         extras = {key: getattr(self, key) for key in ("_children", "_side") if hasattr(self, key)}
         return _reopen, (type(self), row, self.name, self.position, extras)
@@ -103,6 +119,14 @@ class UniformStream(NumpyGenerator):
         return f"<Stream {self.name!r} at position {self.position}>"
 
     __str__ = __repr__
+
+
+def shape_of(size: Any) -> tuple[int, ...]:
+    """NumPy's `size` argument as a shape."""
+    shape = (size,) if type(size) is int or not np.iterable(size) else tuple(size)
+    if shape and min(shape) < 0:
+        raise ValueError("negative dimensions are not allowed")
+    return shape
 
 
 def _reopen(

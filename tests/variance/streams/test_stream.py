@@ -96,7 +96,7 @@ def test_parameters_and_types_mean_what_they_do_in_numpy(method, parameters, dis
     a, b = ours(*parameters, size=300), theirs(*parameters, size=3000)
     assert stats.ks_2samp(a, b, method="asymp").pvalue > 1e-4
     assert a.dtype == b.dtype
-    assert type(ours(*parameters)) is type(np.asarray(theirs(*parameters)).item())
+    assert isinstance(ours(*parameters), type(np.asarray(theirs(*parameters)).item()))
     assert ours(*parameters, size=0).shape == (0,)
 
 
@@ -287,3 +287,47 @@ def test_scipy_draws_from_a_stream_by_inversion(distribution):
 )
 def test_code_that_bypasses_the_methods_still_follows_the_replication(bypass):
     assert bypass(fresh()) == bypass(fresh()) != bypass(fresh(1))
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda g: g.integers(5, 6).item(),
+        lambda g: g.integers(5, 6).astype(float),
+        lambda g: g.binomial(10.5, 1.0),
+        lambda g: round(g.poisson(1e12) / 1e8),
+        lambda g: g.hypergeometric(0, 0, 0),
+        lambda g: g.choice(3000, p=np.full(3000, 1 / 3000, np.float32) * np.float32(1.00001)) >= 0,
+        lambda g: g.normal(3, 0, 1).tolist(),
+        lambda g: g.gamma(2, 0, ()).shape,
+    ],
+)
+def test_corners_are_as_in_numpy(draw):
+    assert draw(Streams(1)["x"]) == draw(np.random.default_rng(1))
+
+
+def test_a_size_that_does_not_match_the_output_is_refused():
+    with pytest.raises(ValueError, match="size must match"):
+        Streams(1)["x"].random(1, out=np.empty(3))
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda g, size: g.normal(3, 2, size),
+        lambda g, size: g.exponential(2, size),
+        lambda g, size: g.lognormal(1, 0.5, size),
+        lambda g, size: g.triangular(1, 2, 5, size),
+        lambda g, size: g.poisson(3, size),
+        lambda g, size: g.integers(3, 50, size),
+        lambda g, size: g.choice([4, 5, 6], size, p=[0.2, 0.3, 0.5]),
+    ],
+)
+def test_arrays_of_one_hold_the_same_numbers_as_a_longer_array(draw):
+    singly = Streams(1)["x"]
+    values, expected = (
+        np.concatenate([draw(singly, 1) for _ in range(40)]),
+        draw(Streams(1)["x"], 40),
+    )
+    np.testing.assert_allclose(values, expected, rtol=1e-14)
+    assert values.dtype == expected.dtype
