@@ -1,7 +1,9 @@
 """What every estimator can do: run, run to a precision, and extend a run."""
 
 import copy
+import math
 import secrets
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,7 +11,7 @@ from os import PathLike
 from typing import Any, Literal, TypedDict, Unpack
 
 from variance import precision
-from variance.checks import one_of, probability, whole
+from variance.checks import one_of, positive, probability, whole
 from variance.errors import warn
 from variance.execution.ledger import Ledger
 from variance.execution.progress import Progress
@@ -23,6 +25,7 @@ from variance.streams.sfc64 import SFC64, UniformGenerator
 from variance.table import Table
 
 MOST_RUNS = 10**9
+_START, _START_AGAINST_THE_CLOCK = 1000, 30
 
 
 class RunOptions(TypedDict, total=False):
@@ -81,18 +84,48 @@ class Estimator:
         relative: float | None = None,
         output: str | None = None,
         cap: int = 1_000_000,
-        start: int = 1000,
+        start: int | None = None,
+        time_limit: float | None = None,
         seed: int | None = None,
         **options: Unpack[RunOptions],
     ) -> Results:
-        """Run `start` times, then on until the interval's half-width is small enough.
+        """Run `start` times, then on in stages until the interval is narrow enough.
 
-        It must be at most `absolute`, or at most `relative` times the mean, for `output` or else
-        for every output that is a number. At `cap` runs it stops, with a warning that says why.
+        Parameters
+        ----------
+        absolute, relative : float
+            The half-width wanted, in the output's units or as a share of its mean. With both,
+            either will do.
+        output : str
+            The output to judge by. The default is every output that is a plain number.
+        cap : int
+            The most runs.
+        start : int
+            The runs before the first look, which also size any pilot or point set. The default is
+            1,000, or 30 with a `time_limit` if there is no design. For a slow model, give 10 to 30.
+        time_limit : float
+            Seconds after which no more runs are begun, once there are enough for an interval.
+        seed, **options
+            As for `run`.
+
+        Returns
+        -------
+        Results
+            If a limit stopped it, `converged` is False and a warning says what was still needed.
         """
         goal = precision.Goal(absolute, relative, output, whole("cap", cap, 2, MOST_RUNS))
-        start = min(whole("start", start, 2), goal.cap)
-        return self._conduct(start, seed, None, options, lambda at: goal.pursue(at, start))
+        limit = math.inf if time_limit is None else positive("time_limit", time_limit)
+        deadline, recipe = time.monotonic() + limit, self._recipe
+        if start is None:
+            piloted = recipe.correction is not None and recipe.correction.pilot != 0
+            sized = recipe.designs or recipe.strata.on or piloted
+            start = _START if sized or time_limit is None else _START_AGAINST_THE_CLOCK
+        first = min(whole("start", start, 2), goal.cap)
+
+        def pursue(results_at: Callable[[int], Results]) -> Results:
+            return goal.pursue(results_at, first, lambda: time.monotonic() > deadline)
+
+        return self._conduct(first, seed, None, options, pursue, deadline)
 
     def extend(self, results: Results, n: int, **options: Unpack[RunOptions]) -> Results:
         """The results of this estimator's earlier run, with `n` more evaluations added."""
@@ -100,8 +133,9 @@ class Estimator:
         total = results.n + whole("n", n, 1, MOST_RUNS)
         options.setdefault("level", results.level)
         options.setdefault("interval", results.interval)
-        return self._conduct(earlier.identity.budget, results.seed, earlier, options,
-                             lambda results_at: results_at(total))  # fmt: skip
+        budget = earlier.identity.budget
+        longer = self._conduct(budget, results.seed, earlier, options, lambda at: at(total))
+        return replace(longer, seconds_a_run=longer.seconds_a_run or results.seconds_a_run)
 
     def _conduct(
         self,
@@ -110,6 +144,7 @@ class Estimator:
         earlier: Record | None,
         options: RunOptions,
         procedure: Callable[[Callable[[int], Results]], Results],
+        deadline: float = math.inf,
     ) -> Results:
         if unknown := set(options) - set(RunOptions.__annotations__):
             known = ", ".join(RunOptions.__annotations__)
@@ -121,7 +156,7 @@ class Estimator:
             experiment = Experiment(self._recipe, ledger, options.get("generator"), first_row)
 
             def results_at(total: int) -> Results:
-                experiment.advance(total)
+                experiment.advance(total, deadline)
                 results = experiment.results(level, student)
                 if results is None:
                     raise ValueError(f"{total} runs are too few for an interval from {self!r}")

@@ -1,8 +1,10 @@
 """One run of an estimator: its pilot, its production replications and their analysis."""
 
 import math
+import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -62,6 +64,10 @@ class Recipe:
     chooser: Chooser | None = None
 
 
+class _OutOfTimeError(Exception):
+    pass
+
+
 class Experiment:
     """Decides which uniforms each row gets, has the ledger fill the rows, and analyses them.
 
@@ -80,6 +86,8 @@ class Experiment:
         self._ledger, self._generator, self._earlier = ledger, generator, earlier or Table()
         self._chooser = recipe.chooser
         self._notes: list[str] = []
+        self._deadline = math.inf
+        self._timed_rows, self._seconds = 0, 0.0
         self._adopt(recipe, skipped=0)
 
     def _adopt(self, recipe: Recipe, skipped: int) -> None:
@@ -145,8 +153,16 @@ class Experiment:
         again = evaluate(_as_run(recipe.model, first), recipe.strata.confine(batch, first.strata))
         return not first.differences(again)
 
-    def advance(self, total: int) -> None:
-        """Evaluate rows until there are `total`, or the most whole groups that fit in it."""
+    def advance(self, total: int, deadline: float = math.inf) -> None:
+        """Evaluate rows until there are `total`, or the most whole groups that fit in it.
+
+        Once `time.monotonic` passes the `deadline` it stops early, and cannot go on again.
+        """
+        self._deadline = deadline
+        with suppress(_OutOfTimeError):
+            self._advance(total)
+
+    def _advance(self, total: int) -> None:
         self._ledger.expect(total)
         while self._chooser is not None:
             self._choose(self._chooser)
@@ -177,14 +193,21 @@ class Experiment:
             return
         labels = np.repeat(sequence[done:], self.size)
         batch = self._recipe.strata.confine(self._batch(np.arange(done, len(sequence))), labels)
-        before = 0
+        before, clock = 0, time.monotonic()
+        fewest = FEWEST_IN_STRATUM * self._recipe.strata.count * self.size
         for _ in self._ledger.fill(self._model, batch[rest:], labels[rest:]):
             # Mistakes are looked for early, not at the end of a long run.
             if not before:
                 self._check_outputs(self._ledger.table)
             if before < _ROWS_TO_NOTICE <= len(self._ledger):
                 self._check_needs(self._ledger.table)
-            before = len(self._ledger)
+            # A first chunk may follow resumed rows, or wait for the compiler.
+            if before:
+                self._timed_rows += len(self._ledger) - before
+                self._seconds += time.monotonic() - clock
+            before, clock = len(self._ledger), time.monotonic()
+            if clock > self._deadline and before >= fewest:
+                raise _OutOfTimeError
 
     def _first_run(self) -> Batch:
         if self._skipped:
@@ -272,6 +295,7 @@ class Experiment:
             strata=analysis.strata,
             coefficients=analysis.coefficients,
             notes=(*self._notes, *analysis.warnings, *analysis.notes, *found),
+            seconds_a_run=self._seconds / self._timed_rows if self._timed_rows else None,
         )
         if not any(counts.any() for counts in record.table.draws.values()):
             note = (

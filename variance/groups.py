@@ -54,10 +54,9 @@ class Groups:
     @cached_property
     def layout(self) -> Layout:
         """The outputs to estimate. Those whose names begin with "_" are only kept."""
-        wanted = (
-            n for n in self.table.shapes if n[:1] != "_" or (self.bases and n.startswith(BASE))
-        )
-        return Layout({name: self.table.outputs[name].shape[1:] for name in wanted})
+        shapes = self.table.shapes
+        bases = [name for name in shapes if self.bases and name.startswith(BASE)]
+        return Layout({n: shapes[n] for n in (*(n for n in shapes if n[:1] != "_"), *bases)})
 
     @cached_property
     def uniforms(self) -> Batch:

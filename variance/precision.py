@@ -1,4 +1,4 @@
-"""Running until an interval is narrow enough."""
+"""Running until an interval is narrow enough, or the time is up."""
 
 import math
 from collections.abc import Callable
@@ -6,78 +6,75 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from variance.checks import listed, positive
 from variance.errors import warn
+from variance.results.forecast import Precision
 from variance.results.notes import Note
 from variance.results.results import Results
 
-# An output that has not varied may be a rare event. Only after this many runs is it believed.
-_RUNS_TO_BELIEVE_A_CONSTANT = 10_000
-# Each stage aims a little past the goal, since stopping on a lucky variance costs coverage.
+# If nothing has varied, there may be a rare event. Only after this many runs is it believed.
+_RUNS_TO_BELIEVE_A_CONSTANT = 1000
+# A few runs that have missed the tail have a low mean and a narrow interval, and would stop at
+# once. So this many runs are added to those that seem needed, or fewer if the goal is far exceeded.
+_EXTRA_RUNS = 30
+# Each stage aims a little past the goal, so that few are needed.
 _MARGIN = 1.1
 _MOST_GROWTH = 8
 
 
 @dataclass(frozen=True)
-class Goal:
-    """A half-width to reach: `absolute`, or `relative` to the mean, whichever is wider."""
+class Goal(Precision):
+    """A precision to reach within `cap` runs."""
 
-    absolute: float | None
-    relative: float | None
-    output: str | None
     cap: int
 
-    def __post_init__(self) -> None:
-        if self.absolute is None and self.relative is None:
-            raise ValueError("give the precision as absolute= or relative=, such as relative=0.01")
-        for name in ("absolute", "relative"):
-            if getattr(self, name) is not None:
-                positive(name, getattr(self, name))
-
-    def pursue(self, results_at: Callable[[int], Results], start: int) -> Results:
-        """Ask `results_at` for more and more runs, until the goal or the cap is reached."""
+    def pursue(
+        self,
+        results_at: Callable[[int], Results],
+        start: int,
+        time_is_up: Callable[[], bool] = lambda: False,
+    ) -> Results:
+        """Ask `results_at` for more and more runs, until the goal or a limit is reached."""
         total = start
         while True:
             results = results_at(total)
-            shortfall, name = max((self._shortfall(results, n), n) for n in self._watched(results))
+            shortfall, name = max((self._shortfall(results, n), n) for n in self.watched(results))
             if shortfall <= 1:
                 return replace(results, converged=True)
-            if total >= self.cap:
-                note = Note(self._why_not(results, name, shortfall), "imprecise", [name])
-                warn(note)
-                return replace(results, converged=False, notes=(*results.notes, note))
+            if total >= self.cap or time_is_up():
+                return self._give_up(results, name, at_cap=not time_is_up())
             growth = min(_MARGIN * shortfall, _MOST_GROWTH)
             total = min(self.cap, math.ceil(max(total, results.n) * growth))
 
-    def _watched(self, results: Results) -> list[str]:
-        if self.output is None:
-            names = [name for name in results if not np.ndim(results[name].mean)] or list(results)
-            if results.n < _RUNS_TO_BELIEVE_A_CONSTANT:
-                return names
-            # An output that is always 0, as many in a Difference are, must not hold up the rest.
-            return [name for name in names if np.any(results[name].std_error)] or names
-        if self.output not in results:
-            raise ValueError(f"output {self.output!r} is not among the outputs, {listed(results)}")
-        return [self.output]
+    def shortfall(self, results: Results) -> float:
+        """The factor by which the runs must grow. At 1 or less, the goal is met."""
+        return max(self._shortfall(results, name) for name in self.watched(results))
 
     def _shortfall(self, results: Results, name: str) -> float:
-        """The factor by which the number of runs must grow."""
         estimate = results[name]
-        width = np.asarray(estimate.half_width)
-        unvaried = (width == 0) & (estimate.variance_reduction == 1)
-        if unvaried.any() and results.n < _RUNS_TO_BELIEVE_A_CONSTANT:
-            return math.inf
-        allowed = np.maximum(self.absolute or 0, (self.relative or 0) * np.abs(estimate.mean))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            factors = np.where((width == 0) & (allowed > 0), 0, (width / allowed) ** 2)
-        return float(np.nan_to_num(factors, nan=math.inf, posinf=math.inf).max(initial=0))
+        growth = self.growth(estimate)
+        if not np.any(estimate.std_error):
+            varied = (np.any(results[other].std_error) for other in self.watched(results))
+            if np.all(estimate.variance_reduction == 1) and not any(varied):
+                return max(growth, _RUNS_TO_BELIEVE_A_CONSTANT / results.n)
+            return growth
+        needed = growth * results.n
+        extra = _EXTRA_RUNS * min(needed / _EXTRA_RUNS, 1) ** (1 / 3)
+        return (needed + extra) / results.n
 
-    def _why_not(self, results: Results, name: str, shortfall: float) -> str:
+    def _give_up(self, results: Results, name: str, at_cap: bool) -> Results:
         estimate = results[name]
         if self.absolute is None and np.any(np.abs(estimate.mean) <= 2 * estimate.half_width):
             reason = "its mean may be 0, which no relative precision can describe; give absolute="
-        elif math.isinf(shortfall):
+        elif not np.any(estimate.std_error):
             reason = "it has not varied yet, and may be a rare event"
+        elif math.isnan(np.sum(estimate.std_error)):
+            reason = "too few runs have a value for it"
         else:
-            reason = f"that would take about {float(f'{results.n * shortfall:.2g}'):,.0f} runs"
-        return f"Stopped at the cap of {self.cap:,} runs before {name!r} was precise: {reason}."
+            runs = results.n * self._shortfall(results, name)
+            reason = f"that would take about {float(f'{runs:.2g}'):,.0f} runs"
+        where = f"cap of {self.cap:,} runs" if at_cap else f"time limit, after {results.n:,} runs,"
+        note = Note(
+            f"Stopped at the {where} before {name!r} was precise: {reason}.", "imprecise", name
+        )
+        warn(note)
+        return replace(results, converged=False, notes=(*results.notes, note))

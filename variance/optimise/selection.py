@@ -1,7 +1,7 @@
 """Selecting the best of a few dozen systems, with a stated probability of being right."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,6 +16,10 @@ from variance.optimise.simulator import Options, Simulator
 MOST_SYSTEMS = 1000
 _APART = 2**48  # replications between systems that are to be independent
 _MOST_AT_ONCE = 200_000  # runs
+_RUNS_TO_BELIEVE_A_CONSTANT = 500
+_FEW_RUNS = 60
+_MOST_SKEWNESS = 1.0  # of a batch's mean, for the procedures to keep their probability
+_BY_CHANCE = 2.5  # standard errors of the skewness of a normal sample
 
 
 def select_best(
@@ -33,9 +37,10 @@ def select_best(
     """The system with the smallest expected objective, or with `maximise` the largest.
 
     If the best leads the rest by `indifference` or more, it is chosen with at least that
-    `probability`. This assumes normal observations, each the mean of `group` replications, and
-    takes their variances from the first `start`. "kim-nelson" drops a system once it is clearly
-    behind; "equal" runs all alike. At `cap` runs either stops, with a warning.
+    `probability`. The procedures assume normal observations, each the mean of `group`
+    replications, and take their variances from the first `start`. Where the runs show skewness, or
+    no spread at all, they start again on batches of observations. "kim-nelson" drops a system once
+    it is clearly behind; "equal" runs all alike. At `cap` runs either stops, with a warning.
     """
     models = _named(systems)
     indifference = positive("indifference", indifference)
@@ -48,93 +53,171 @@ def select_best(
 
     with Simulator(models.__getitem__, "Selecting", options) as simulator:
         race = _Race(simulator, list(models), group, common, cap)
-        variances = race.begin(start, indifference)
-        finished = False
+        race.begin(start, indifference)
+        procedure = _kim_nelson if method == "kim-nelson" else _equal_allocation
         try:
-            procedure = _kim_nelson if method == "kim-nelson" else _equal_allocation
-            finished = procedure(race, variances / indifference**2, indifference, risk)
-            reason = f"The cap of {cap:,} runs was reached"
+            reason = _decide(race, procedure, start, indifference, risk)
         except KeyboardInterrupt:
             reason = "Interrupted"
-        if not finished:
+        if reason:
             left = listed([race.names[i] for i in race.alive])
             simulator.warn(f"{reason}, with {left} still in contention.")
-    best = race.alive[np.argmin(race.means[race.alive])]
-    tied = [i for i in race.alive if i != best and race.means[i] == race.means[best]]
-    if tied:
-        simulator.notes.append(
-            f"Tied with {listed([race.names[i] for i in tied])}. If the systems differ only in "
-            "rare events, raise group."
-        )
+    best, means = race.leader, race.means
+    simulator.notes += _remarks(race, group)
     return Selection(
         race.names[best],
-        dict(zip(race.names, (simulator.sign * race.means).tolist(), strict=True)),
-        dict(zip(race.names, (group * race.counts).tolist(), strict=True)),
-        finished, probability, indifference, method, simulator.runs, simulator.seed,
+        dict(zip(race.names, (simulator.sign * means).tolist(), strict=True)),
+        dict(zip(race.names, (group * len(seen) for seen in race.seen), strict=True)),
+        not reason, probability, indifference, method, simulator.runs, simulator.seed,
         tuple(simulator.notes),
     )  # fmt: skip
 
 
 class _Race:
-    """The systems that are `alive`, and every system's mean loss so far."""
+    """The systems that are `alive`, and the losses `seen` of every one.
+
+    A procedure counts its `stage` in batches, each the mean of `batch` observations.
+    """
 
     def __init__(
         self, simulator: Simulator, names: list[Any], group: int, common: bool, cap: int
     ) -> None:
-        self.simulator, self.names = simulator, names
-        self._group, self._cap, self._apart = group, cap, 0 if common else _APART
-        self.alive = np.arange(len(names))
-        self.counts, self._sums = np.zeros(len(names), int), np.zeros(len(names))
+        self.simulator, self.names, self.group, self.cap = simulator, names, group, cap
+        self._apart = 0 if common else _APART
+        self.seen = [np.zeros(0) for _ in names]
+        self.alive, self.batch, self.stage = np.arange(len(names)), 1, 0
+        self.means = np.zeros(len(names))
 
     @property
-    def means(self) -> Array:
-        return self._sums / self.counts
+    def leader(self) -> int:
+        return int(self.alive[np.argmin(self.means[self.alive])])
 
-    @property
-    def stage(self) -> int:
-        """The observations of each system that is alive."""
-        return int(self.counts[self.alive[0]])
-
-    def begin(self, count: int, indifference: float) -> Array:
-        """Take the first observations; return the variance of each pair's difference."""
-        losses, pooled = self._observe(count)
-        bias = np.ptp(losses.mean(axis=1) - pooled)
-        variances = np.array([np.var(losses - row, axis=1, ddof=1) for row in losses])
-        if bias > indifference / 10:
+    def begin(self, count: int, indifference: float) -> None:
+        """Take the first observations, and see whether the objective is linear in the means."""
+        pooled = self._observe(self.alive.tolist(), count)
+        self._reach(count)
+        if np.ptp(self.means - pooled) > indifference / 10:
             self.simulator.warn(
                 "The objective is not linear in the means, so what is compared is its expected "
-                f"value over groups of {self._group:,}. Raise group to bring the two together."
+                f"value over groups of {self.group:,}. Raise group to bring the two together."
             )
-        return variances
+
+    def restart(self, count: int, batch: int) -> bool:
+        """Bring every system back, with `count` batches each; False if the cap forbids it."""
+        self.alive = np.arange(len(self.names))
+        if self._cost(count * batch) > self.cap - self.simulator.runs:
+            return False
+        self.batch = batch
+        self._reach(count)
+        return True
+
+    def variances(self) -> Array:
+        """The variance of each pair's difference, over the batches so far."""
+        length = self.stage * self.batch
+        losses = np.array([seen[:length].reshape(-1, self.batch).mean(1) for seen in self.seen])
+        return np.array([np.var(losses - row, axis=1, ddof=1) for row in losses])
+
+    def gaps(self) -> dict[int, Array]:
+        """Each rival's losses less the leader's, on the replications that both have had."""
+        best = self.seen[leader := self.leader]
+        gaps = {i: seen[: len(best)] - best[: len(seen)] for i, seen in enumerate(self.seen)}
+        size = max(abs(seen).max() for seen in self.seen)
+        return {
+            i: np.zeros(len(gap)) if np.ptp(gap) <= 1e-12 * size else gap - gap.mean()
+            for i, gap in gaps.items()
+            if i != leader
+        }
 
     def advance(self, count: float) -> bool:
-        """Take up to `count` more observations of each; False if the cap allows none."""
-        each = self._group * len(self.alive)
-        allowed = (self._cap - self.simulator.runs) // each
+        """Take up to `count` more batches of each; False if the cap allows none."""
+        each = self.group * self.batch * len(self.alive)
+        allowed = (self.cap - self.simulator.runs) // each
         if allowed > 0:
-            self._observe(int(min(count, allowed, max(1, _MOST_AT_ONCE // each))))
+            self._reach(self.stage + int(min(count, allowed)))
         return allowed > 0
 
     def expect(self, stage: float) -> None:
         """Tell the progress bar of the most that may be left to do."""
-        left = (stage - self.stage) * self._group * len(self.alive)
-        self.simulator.expected = int(min(self._cap, self.simulator.runs + left))
+        left = self._cost(stage * self.batch)
+        self.simulator.expected = int(min(self.cap, self.simulator.runs + left))
 
-    def _observe(self, count: int) -> tuple[Array, Array]:
-        simulator, alive = self.simulator, self.alive.tolist()
+    def _cost(self, length: float) -> float:
+        return self.group * sum(max(length - len(self.seen[i]), 0) for i in self.alive)
+
+    def _reach(self, stage: int) -> None:
+        length = stage * self.batch
+        while (fewest := min(len(self.seen[i]) for i in self.alive)) < length:
+            behind = [i for i in self.alive.tolist() if len(self.seen[i]) == fewest]
+            at_once = max(1, _MOST_AT_ONCE // (self.group * len(behind)))
+            self._observe(behind, min(length - fewest, at_once))
+        self.stage = stage
+        self.means[self.alive] = [self.seen[i][:length].mean() for i in self.alive]
+
+    def _observe(self, systems: list[int], count: int) -> Array:
+        """Add `count` observations of each; return their losses at the means of all those runs."""
+        simulator = self.simulator
         samples = simulator.run(
-            [self.names[i] for i in alive],
-            self.stage * self._group,
-            count * self._group,
-            [i * self._apart for i in alive],
+            [self.names[i] for i in systems],
+            len(self.seen[systems[0]]) * self.group,
+            count * self.group,
+            [i * self._apart for i in systems],
         )
-        losses = simulator.sign * np.array([sample.values(self._group) for sample in samples])
-        for sample, row in zip(samples, losses, strict=True):
-            if not np.isfinite(row).all():
+        for i, sample in zip(systems, samples, strict=True):
+            losses = simulator.sign * sample.values(self.group)
+            if not np.isfinite(losses).all():
                 raise ValueError(f"the objective of {sample.decision!r} is infinite")
-        self._sums[alive] += losses.sum(axis=1)
-        self.counts[alive] += count
-        return losses, simulator.sign * np.array([sample.value() for sample in samples])
+            self.seen[i] = np.concatenate([self.seen[i], losses])
+        return simulator.sign * np.array([sample.value() for sample in samples])
+
+
+def _decide(
+    race: _Race, procedure: Callable[..., bool], start: int, indifference: float, risk: float
+) -> str:
+    """Run the procedure on batches large enough to be normal. Return why it failed, or ""."""
+    while procedure(race, race.variances() / indifference**2, indifference, risk):
+        batch = max(_batch_needed(gap, start, race.group) for gap in race.gaps().values())
+        if batch <= race.batch:
+            return ""
+        if not race.restart(start, max(batch, 2 * race.batch)):
+            return (
+                "The outcomes are too skewed, or vary too rarely, for a guarantee within the cap "
+                f"of {race.cap:,} runs"
+            )
+    return f"The cap of {race.cap:,} runs was reached"
+
+
+def _batch_needed(gap: Array, start: int, group: int) -> int:
+    """The observations to average, given these centred ones. Skewness falls as its square root."""
+    if not gap.any():
+        return math.ceil(_RUNS_TO_BELIEVE_A_CONSTANT / (start * group))
+    n, skewness = len(gap), abs(np.mean((gap / gap.std()) ** 3))
+    if skewness <= _BY_CHANCE * math.sqrt(6 * (n - 2) / (n + 1) / (n + 3)) + 1e-9:
+        return 1
+    return math.ceil((skewness / _MOST_SKEWNESS) ** 2)
+
+
+def _remarks(race: _Race, group: int) -> list[str]:
+    remarks, best = [], race.leader
+    if race.batch > 1:
+        remarks.append(
+            f"Runs were averaged in batches of {race.batch * group:,}, since single ones were "
+            "skewed or did not vary."
+        )
+    if tied := [
+        race.names[i] for i in race.alive if i != best and race.means[i] == race.means[best]
+    ]:
+        remarks.append(f"Tied with {listed(tied)}.")
+    if fixed := {race.names[i]: len(gap) for i, gap in race.gaps().items() if not gap.any()}:
+        remarks.append(
+            f"The gap to {listed(fixed)} never varied in {min(fixed.values()) * group:,} runs. If "
+            "the systems differ in rarer events than that, raise group."
+        )
+    if (fewest := group * min(map(len, race.seen))) < _FEW_RUNS:
+        remarks.append(
+            f"With as few as {fewest} runs a system, an outcome rarer than 1 in "
+            f"{max(fewest // 3, 2)} may have been missed. If one could matter, raise start."
+        )
+    return remarks
 
 
 def _kim_nelson(race: _Race, noise: Array, indifference: float, risk: float) -> bool:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -15,6 +16,7 @@ from variance.checks import Array
 from variance.results import display, storage
 from variance.results.changes import BASE, change_in
 from variance.results.estimate import Estimate
+from variance.results.forecast import Forecast, Precision
 from variance.results.hazards import hazards
 from variance.results.notes import as_note
 from variance.results.record import Record
@@ -31,6 +33,7 @@ class Results(Mapping[str, Estimate]):
     `method` is the call that was run, `pilot` the number of runs that only tuned it, and `notes`
     what a reader should know. `partial` marks a run that was interrupted, and `converged` says
     whether `run_until` met its precision. `coefficients[output][control]` has one β a stratum.
+    `seconds_a_run` is the time by the clock that each run took, with the workers that it had.
     """
 
     _record: Record
@@ -43,6 +46,7 @@ class Results(Mapping[str, Estimate]):
     notes: tuple[Any, ...] = ()
     partial: bool = False
     converged: bool | None = None
+    seconds_a_run: float | None = None
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -113,6 +117,34 @@ class Results(Mapping[str, Estimate]):
     def ratio(self, numerator: str, denominator: str) -> Estimate:
         """The ratio of two means, by the delta method; for a `Difference`, its change."""
         return self.derive(ratio=lambda means: means[numerator] / means[denominator])["ratio"]
+
+    def runs_for(
+        self,
+        *,
+        absolute: float | None = None,
+        relative: float | None = None,
+        output: str | None = None,
+    ) -> Forecast:
+        """How many runs a precision would need by this method, and how long the rest would take.
+
+        Parameters
+        ----------
+        absolute, relative : float
+            The half-width wanted, in the output's units or as a share of its mean.
+        output : str
+            The output to judge by. The default is whichever plain number needs the most runs.
+
+        Returns
+        -------
+        Forecast
+            With the fields `runs` (in all), `seconds` (for those still to do) and `output`. It is
+            as rough as the variance, which 30 runs know to about 25% at best.
+        """
+        precision = Precision(absolute, relative, output)
+        growth, name = max((precision.growth(self[n]), n) for n in precision.watched(self))
+        runs = max(math.ceil(growth * self.n), 2) if math.isfinite(growth) else math.inf
+        each = self.seconds_a_run
+        return Forecast(runs, each and each * max(runs - self.n, 0), name)
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates and how they were made, in JSON's types; an infinity becomes None."""

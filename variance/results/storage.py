@@ -70,6 +70,7 @@ def results_fields(results: Any) -> dict[str, Any]:
     estimates["note_kinds"] = [note.to_dict() for note in results.notes]
     estimates["limits"] = {name: np.array(ends) for name, ends in summary.limits.items()}
     estimates["tails"] = summary.tails and vars(summary.tails)
+    estimates["seconds_a_run"] = results.seconds_a_run
     estimates["step"] = summary.step
     estimates["student"] = summary.student
     estimates["shapes"] = dict(summary.layout.shapes)
@@ -83,7 +84,7 @@ def results_from(fields: dict[str, Any]) -> dict[str, Any]:
     layout = Layout({name: tuple(shape) for name, shape in estimates["shapes"].items()})
     if any(array.shape[-1] != layout.width for array in estimates["summary"].values()):
         raise ValueError("its estimates do not fit their shapes")
-    # The first release wrote no limits, tails, step or kinds of note.
+    # The first release wrote no limits, tails, step, time or kinds of note.
     of_changes = fields["identity"]["model"].startswith(("Difference(", "Sensitivity("))
     summary = Summary(
         layout,
@@ -98,6 +99,7 @@ def results_from(fields: dict[str, Any]) -> dict[str, Any]:
         "_record": record_from(fields),
         "_summary": summary,
         "strata": StrataSummary(**estimates["strata"]),
+        "seconds_a_run": estimates.get("seconds_a_run"),
         "coefficients": estimates["coefficients"],
         "notes": tuple(Note(n, **kind) for n, kind in zip(estimates["notes"], kinds, strict=True)),
         **{name: estimates[name] for name in _FACTS},

@@ -72,6 +72,7 @@ def test_common_random_numbers_save_runs():
     systems = {"slow": normal(0.1, "s", 1.1), "quick": normal(0, "s")}
     common, apart = (vr.select_best(systems, indifference=0.1, common=c, seed=1) for c in (1, 0))
     assert common.best == "quick"
+    assert "rarer than 1 in 6" in common.notes[0]
     assert common.runs == 40 < apart.runs / 4
 
 
@@ -83,9 +84,37 @@ def test_groups_are_averaged_into_observations():
     assert selection.means[0] == pytest.approx(systems[0].batch(vr.Batch(1, range(count))).mean())
 
 
+def sure_cost_and_risk(common_noise):
+    @vr.vectorised
+    def risk(batch):
+        return 500 * (batch.uniforms("fire")[:, 0] < 0.02) + normal(0, "s", common_noise).batch(
+            batch
+        )
+
+    return {"insured": normal(6, "s", common_noise), "risk": risk}
+
+
+@pytest.mark.parametrize(("method", "noise"), [("kim-nelson", 0), ("kim-nelson", 3), ("equal", 0)])
+def test_the_probability_is_kept_when_a_rare_outcome_decides(method, noise):
+    selections = [
+        vr.select_best(sure_cost_and_risk(noise), indifference=4, method=method, seed=seed)
+        for seed in range(40)
+    ]
+    assert all(s.guaranteed and "in batches of" in s.notes[0] for s in selections)
+    assert sum(s.best == "insured" for s in selections) >= stats.binom.ppf(1e-4, 40, 0.95)
+    assert all(s.runs == sum(s.replications.values()) for s in selections)
+
+
+def test_a_cap_too_low_for_batches_withdraws_the_guarantee():
+    with pytest.warns(vr.StatisticalWarning, match="too skewed, or vary too rarely"):
+        selection = vr.select_best(sure_cost_and_risk(0), indifference=400, cap=200, seed=1)
+    assert not selection.guaranteed
+
+
 def test_identical_systems_end_in_a_tie():
     selection = vr.select_best([normal(0, "s")] * 2 + [normal(1, "s")], indifference=0.1, seed=1)
-    assert (selection.best, selection.runs) == (0, 60)
+    assert (selection.best, selection.runs) == (0, 1500)
+    assert "never varied in 500 runs" in repr(selection)
     assert "Tied with 1." in repr(selection)
 
 
@@ -120,7 +149,7 @@ def test_names_stay_text_in_every_form_of_the_report():
     selection = vr.select_best(systems, indifference=0.1, seed=1)
     assert "\x1b" not in repr(selection)
     assert "<b>" not in selection._repr_html_()
-    assert json.loads(json.dumps(selection.to_dict()))["replications"]["('a', 1)"] == 20
+    assert json.loads(json.dumps(selection.to_dict()))["replications"]["('a', 1)"] == 500
 
 
 @pytest.mark.parametrize(
