@@ -1,6 +1,7 @@
 """All that the kit needs of SimPy's private attributes.
 
 tests/ccmodel/kit/test_simpy_internals.py checks each assumption, so run it on a new SimPy first.
+It has passed on 4.1.0, 4.1.1 and 4.1.2.
 """
 
 from collections.abc import Callable, Container

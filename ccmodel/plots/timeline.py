@@ -40,8 +40,9 @@ def timeline(
     for label, (states, colour, thickness) in _BARS.items():
         bars = [(rows[s.who], s.start, _or(s.end, now)) for s in spans if s.state in states]
         if bars:
+            layer = 1 if label == "in service" else 2  # one can wait while holding another server
             row, begin, end = np.array(bars).T
-            ax.hlines(row, begin, end, colour, lw=width * thickness, label=label)
+            ax.hlines(row, begin, end, colour, lw=width * thickness, label=label, zorder=layer)
     if lost := [(s.end, rows[s.who]) for s in spans if s.outcome in _LOST]:
         label = "lost" if any(s.outcome in _LOST[1:] for s in spans) else "gave up"
         ax.plot(*np.array(lost).T, "x", color="black", ms=max(3, width * 0.8), label=label)

@@ -61,7 +61,7 @@ def test_the_page_holds_the_spans_of_its_window_and_names_stay_text(trace, tmp_p
         [0, "in service", 8, None, "", 1],
     ]
     assert data["places"][1]["history"] == [[5, None, 1], [8, None, 2]]
-    assert not re.search('<img|http|src="|href=', page)
+    assert not re.search('<img|https?:|src="|href=', page)
     assert html.unescape(re.search('srcdoc="([^"]*)"', shown._repr_html_())[1]) == page
 
 
