@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test course notebooks
+.PHONY: demo test docs course notebooks
 
 demo: .venv/.installed
 	$(BIN)/ccmodel simulate
@@ -11,6 +11,9 @@ test: .venv/.installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto
+
+docs: .venv/.installed-docs
+	$(BIN)/python docs/build.py
 
 course: .venv/.installed-course
 	$(BIN)/jupyter notebook --notebook-dir=. --JupyterNotebookApp.default_url=/tree/notebooks

@@ -182,7 +182,10 @@ def test_every_package_is_shipped():
     settings = configparser.ConfigParser()
     settings.read(ROOT / "setup.cfg")
     packages = {".".join(path.parent.relative_to(ROOT).parts) for path in SOURCES}
-    assert set(settings["options"]["packages"].split()) == packages | {"ccmodel.data"}
+    assert set(settings["options"]["packages"].split()) == packages | {
+        "ccmodel.data",
+        "ccmodel.lessons",
+    }
 
 
 def test_every_public_name_exists_and_is_listed(modules):

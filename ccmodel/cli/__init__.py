@@ -23,6 +23,7 @@ _COMMANDS = {
     "queue": "run a single-server queue by events, by processes and by Lindley's recurrence",
     "trunks": "analyse a shared-processor centre with limited trunks",
     "study": "reproduce a published table or figure",
+    "course": "write the lessons out as notebooks for a student",
 }
 _BAD_INPUT = 2
 INTERRUPTED = 130

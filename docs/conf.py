@@ -1,0 +1,47 @@
+"""Sphinx's settings. `build.py` gathers the pages."""
+
+from docutils import nodes
+from latex2mathml.converter import convert
+from numpy.random import Generator
+
+project = html_title = "ccmodel"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme = "furo"
+html_show_copyright = html_copy_source = False
+html_math_renderer = "mathml"
+html_static_path = html_css_files = ["site.css"]
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 4
+nb_execution_mode = "off"  # the lessons are stored with their outputs
+
+default_role = "code"
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+autodoc_preserve_defaults = True
+autodoc_inherit_docstrings = False
+toc_object_entries_show_parents = "hide"
+napoleon_google_docstring = napoleon_use_rtype = False
+
+
+def inline_formula(writer, node):
+    writer.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
+def displayed_formula(writer, node):
+    writer.body.append(f'<div class="math">{convert(node.astext(), display="block")}</div>')
+    raise nodes.SkipNode
+
+
+def point_to_numpy(app, what, name, member, options, lines):
+    """A stream's method may carry NumPy's own docstring, which belongs in NumPy's manual."""
+    method = name.rpartition(".")[2]
+    if hasattr(Generator, method) and member.__doc__ == getattr(Generator, method).__doc__:
+        lines[:] = [f"As `numpy.random.Generator.{method}`.", ""]
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", point_to_numpy)
+    # Browsers draw MathML themselves, so formulas need no script and no network.
+    app.add_html_math_renderer("mathml", (inline_formula, None), (displayed_formula, None))
