@@ -1,14 +1,15 @@
 """What every estimator can do: run, run to a precision, and extend a run."""
 
+import copy
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
-from typing import Any, TypedDict, Unpack
+from typing import Any, Literal, TypedDict, Unpack
 
 from variance import precision
-from variance.checks import probability, whole
+from variance.checks import one_of, probability, whole
 from variance.errors import warn
 from variance.execution.ledger import Ledger
 from variance.execution.progress import Progress
@@ -19,6 +20,7 @@ from variance.results.notes import Note
 from variance.results.record import Identity, Record
 from variance.results.results import Results
 from variance.streams.sfc64 import SFC64, UniformGenerator
+from variance.table import Table
 
 MOST_RUNS = 10**9
 
@@ -27,6 +29,7 @@ class RunOptions(TypedDict, total=False):
     """The options of `run`, `run_until` and `extend`. docs/long-runs.md explains them."""
 
     level: float
+    interval: Literal["adjusted", "student"]
     workers: int
     executor: Any
     checkpoint: str | PathLike[str] | None
@@ -64,7 +67,8 @@ class Estimator:
         """Estimate each output from `n` model evaluations, pilots included.
 
         A design that works in groups spends the most whole groups that fit in `n`. The options
-        are `level` (0.95), `workers`, `executor`, `checkpoint`, `progress` and `generator`.
+        are `level` (0.95), `interval` ("adjusted" for skewness and rare events, or "student"),
+        `workers`, `executor`, `checkpoint`, `progress` and `generator`.
         After Ctrl-C it returns what the finished runs give, marked as `partial`.
         """
         n = whole("n", n, 2, MOST_RUNS)
@@ -95,6 +99,7 @@ class Estimator:
         earlier = results._record
         total = results.n + whole("n", n, 1, MOST_RUNS)
         options.setdefault("level", results.level)
+        options.setdefault("interval", results.interval)
         return self._conduct(earlier.identity.budget, results.seed, earlier, options,
                              lambda results_at: results_at(total))  # fmt: skip
 
@@ -110,12 +115,14 @@ class Estimator:
             known = ", ".join(RunOptions.__annotations__)
             raise TypeError(f"unknown option {min(unknown)!r}; the options are seed, {known}")
         level = probability("level", options.get("level", 0.95))
-        with self._ledger(budget, seed, earlier, options) as ledger:
-            experiment = Experiment(self._recipe, ledger, options.get("generator"))
+        interval = one_of("interval", options.get("interval", "adjusted"), ("adjusted", "student"))
+        student = interval == "student"
+        with self._ledger(budget, seed, earlier, options) as (ledger, first_row):
+            experiment = Experiment(self._recipe, ledger, options.get("generator"), first_row)
 
             def results_at(total: int) -> Results:
                 experiment.advance(total)
-                results = experiment.results(level)
+                results = experiment.results(level, student)
                 if results is None:
                     raise ValueError(f"{total} runs are too few for an interval from {self!r}")
                 return results
@@ -124,7 +131,7 @@ class Estimator:
                 return procedure(results_at)
             except KeyboardInterrupt:
                 ledger.stop()
-                results = experiment.results(level)
+                results = experiment.results(level, student)
                 if results is None:
                     raise
         note = f"Interrupted: these estimates are from the {results.n:,} runs that had finished."
@@ -134,7 +141,7 @@ class Estimator:
     @contextmanager
     def _ledger(
         self, budget: int, seed: int | None, earlier: Record | None, options: RunOptions
-    ) -> Iterator[Ledger]:
+    ) -> Iterator[tuple[Ledger, Table | None]]:
         checkpoint = options.get("checkpoint")
         saved = Ledger.saved(checkpoint)
         if seed is None:
@@ -145,14 +152,16 @@ class Estimator:
         )
         runner = Runner(workers=options.get("workers", 1), executor=options.get("executor"))
         ledger = Ledger(identity, runner, Progress(options.get("progress")), checkpoint)
+        first_row = None
         for source, record in (("the earlier run", earlier), (checkpoint, saved)):
             if record is not None:
                 self._verify(str(source), record, identity, options.get("generator"))
                 ledger.resume(record.table)
+                first_row = copy.deepcopy(record.table[:1]) or first_row
         del saved, record  # or a resumed run would hold its rows twice
         ledger.begin()
         try:
-            yield ledger
+            yield ledger, first_row
         finally:
             ledger.stop()
 
