@@ -72,7 +72,10 @@ def header_row(sample: list[Row], known: Callable[[str], bool]) -> int:
     def merit(at: int) -> tuple[bool, int, bool, bool]:
         row = sample[at][1]
         wide = widths[at] >= max(usual - 1, min(usual, 2))
-        names = 0 if is_data(sample, at) else recognised(row, known)
+        # A header may number its columns, but would not give two the same number.
+        figures = [cell for cell in row[:200] if _is_figure(cell)]
+        body = is_data(sample, at) or len(set(figures)) < len(figures)
+        names = 0 if body else recognised(row, known)
         # A title such as "Queue,Sales" can have a known name too, but no figures just below.
         below = [any(map(_is_figure, later[:20])) for _, later in sample[at : at + 3]]
         heads = names > 0 and not below[0] and all(below[1:])

@@ -3,7 +3,6 @@
 import csv
 import os
 import re
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -11,6 +10,7 @@ from itertools import islice
 from ccmodel import units
 from ccmodel.errors import InputError
 from ccmodel.files.cells import Cell
+from ccmodel.files.workbooks import open_sheets
 from ccmodel.text_files import Path, read_text
 
 Row = tuple[int, Sequence[Cell]]
@@ -18,7 +18,6 @@ Score = Callable[[list[Row]], int]
 
 MOST_BYTES = 1_000_000_000
 MOST_ROWS = 10_000_000
-MOST_SHEET_CELLS = 50_000_000
 SAMPLE = 200  # rows that are looked at to find the delimiter and the header
 _DELIMITERS = "\t;,|"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -87,49 +86,17 @@ def _lines(text: str) -> Iterator[str]:
 
 def workbook_rows(path: Path, score: Score, sheet: str | None) -> tuple[Iterator[Row], list[str]]:
     """The rows of `sheet`, or of the first sheet with the best `score`, and a note of which."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    with units.field(path), open(path, "rb") as file:
-        try:
-            _check_size(path)
-            book = CalamineWorkbook.from_filelike(file)
-            names = book.sheet_names
-            if sheet is not None:
-                names = [units.choice(sheet, names, "sheet")]
-            sheets = {name: book.get_sheet_by_name(name) for name in names}
-        except (CalamineError, zipfile.BadZipFile) as error:
-            raise InputError(f"this workbook cannot be read: {error}") from None
-        filled = [name for name in names if sheets[name].height]
-        if not filled:
-            raise InputError("the workbook is empty")
+    with units.field(path):
+        sheets = open_sheets(path, sheet)
 
     def rows(name: str) -> Iterator[Row]:
         return _numbered(sheets[name].iter_rows())
 
-    best = max(filled, key=lambda name: score(list(islice(rows(name), SAMPLE))))
-    note = f"The sheet {best!r} is read, of {len(filled)}; --sheet names another."
-    return rows(best), [note] if len(filled) > 1 else []
+    best = max(sheets, key=lambda name: score(list(islice(rows(name), SAMPLE))))
+    note = f"The sheet {best!r} is read, of {len(sheets)}; --sheet names another."
+    return rows(best), [note] if len(sheets) > 1 else []
 
 
 def _numbered(rows: Iterable[Sequence[Cell]]) -> Iterator[Row]:
     for line, row in enumerate(rows, 1):
         yield line, [float(cell) if isinstance(cell, int) else cell for cell in row]
-
-
-def _check_size(path: Path) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        if sum(part.file_size for part in archive.infolist()) > 2 * MOST_BYTES:
-            raise InputError(f"unpacked, it is past the limit of {2 * MOST_BYTES // 10**6} MB")
-        for name in archive.namelist():
-            with archive.open(name) as part:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(2000))
-            if corner:
-                width = sum(26**at * (code - 64) for at, code in enumerate(corner[1][::-1]))
-                if width * int(corner[2]) > MOST_SHEET_CELLS:
-                    raise InputError(
-                        f"a sheet reaches to {corner[1].decode()}{int(corner[2])}, past the limit "
-                        f"of {MOST_SHEET_CELLS:,} cells; delete its unused rows and columns"
-                    )

@@ -15,7 +15,7 @@ from ccmodel.fitting.history import History
 from ccmodel.fitting.unusual import unusual_days
 
 WANDERS = ("gamma", "days", "none")
-_DAYS_TO_RESAMPLE = 60  # so many real days show the skew of the factors better than a gamma does
+_DAYS_TO_RESAMPLE = 30  # fewer would give a simulation too few kinds of day
 
 
 @dataclass

@@ -199,7 +199,9 @@ def find_interval(history: History, period: float | None) -> float:
     _drop_repeats(history)
     if history.interval:
         return history.interval
-    rows = np.flatnonzero(history.kept)
+    # A row with a blank count still shows where an interval starts.
+    timed = ~np.isnan(history.days + history.times)
+    rows = np.flatnonzero(history.kept | (timed & np.isnan(history.calls)))
     rows = rows[np.lexsort((history.times[rows], history.days[rows]))]
     gaps, days = np.diff(history.times[rows]), history.days[rows]
     within = (np.diff(days) == 0) & (gaps > 0)

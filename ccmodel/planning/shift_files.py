@@ -164,7 +164,7 @@ def _items(cell: str) -> list[str]:
 
 def _days(item: str) -> list[str]:
     """The weekdays in "Mon-Fri" or "Sat Sun". Anything else is the label of a day."""
-    ends = [dates.weekday_named(word) for word in cells.RANGE.split(item)]
+    ends = [dates.weekday_named(word) for word in re.split(r"[-–]| (?:to|a|à|au|bis) ", item)]
     named = [dates.weekday_named(word) for word in re.split("[ /]+", item)]
     if len(ends) == 2 and ends[0] is not None and ends[1] is not None:
         named = [(ends[0] + step) % 7 for step in range((ends[1] - ends[0]) % 7 + 1)]

@@ -1,5 +1,8 @@
 import datetime as dt
+import re
+import zipfile
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -150,3 +153,44 @@ def test_workbooks(tmp_path):
     book.save(path)
     with pytest.raises(InputError, match="reaches to XFD1000000, past the limit"):
         read_table(path)
+
+
+def small_workbook(path):
+    book = openpyxl.Workbook()
+    book.active.append(["start", "calls"])
+    book.active.append(["08:00", 12])
+    book.save(path)
+    return path
+
+
+def test_a_workbook_with_one_bit_changed_is_read_rightly_or_refused(tmp_path):
+    path = small_workbook(tmp_path / "book.xlsx")
+    whole, rng, refused = path.read_bytes(), np.random.default_rng(1), 0
+    # The directory of the archive is at its end, and has the most kinds of fault.
+    for at in [*rng.integers(4, len(whole), 60), *range(len(whole) - 140, len(whole))]:
+        damaged = bytearray(whole)
+        damaged[at] ^= 1 << rng.integers(8)
+        path.write_bytes(damaged)
+        try:
+            assert read_table(path).rows == [("08:00", 12)]
+        except InputError:
+            refused += 1
+    assert refused > 50
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [('<c r="XFD1000000">', "reaches to XFD1000000"), ("<c/>" * 16_000 + "<c>", "cannot be read")],
+    ids=["placed", "counted"],
+)
+def test_a_distant_cell_is_found_without_a_declared_size(tmp_path, cell, cause):
+    with (
+        zipfile.ZipFile(small_workbook(tmp_path / "a.xlsx")) as source,
+        zipfile.ZipFile(tmp_path / "b.xlsx", "w") as target,
+    ):
+        for name in source.namelist():
+            xml = re.sub("<dimension[^>]*>", "", source.read(name).decode())
+            row = f'<row r="1000000">{cell}<v>1</v></c></row></sheetData>'
+            target.writestr(name, xml.replace("</sheetData>", row))
+    with pytest.raises(InputError, match=cause):
+        read_table(tmp_path / "b.xlsx")

@@ -29,7 +29,7 @@ def test_the_north_american_bank(weekdays, days, missing, calls, shape):
     assert sum(found.centre.calls) == pytest.approx(calls, abs=0.05)
     assert found.centre.busyness.shape == pytest.approx(shape, abs=0.05)
     assert "5min into its last period" in found.warnings[0]
-    assert "more variable than one daily factor" in found.warnings[1]
+    assert "chosen because periods are more variable" in str(found)
 
 
 def test_the_anonymous_bank():

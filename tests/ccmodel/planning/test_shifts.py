@@ -79,11 +79,59 @@ def test_a_timed_matrix_is_put_on_the_clock_unchanged(tmp_path_factory, marks, o
         "start,end,a,b\n08:00,09:00,1,0\n09:00,10:00,1,0\n10:00,11:00,0,0\n11:00,12:00,1,1\n"
         "12:00,13:00,0,1\n13:00,14:00,0,1\ncost,,30,40.5\n",
         "shift,cost,08:00,09:00,10:00,11:00,12:00,13:00\na,30,1,1,0,1,0,0\nb,40.5,0,0,0,1,1,1\n",
+        "Turno,Inicio,Fin,Almuerzo,Coste\na,08:00,12:00,10:00 a 11:00,30\nb,11:00,14:00,,40.5\n",
+        "Schicht;Beginn;Ende;Pause von;Pause bis;Kosten\na;8:00;12:00;10:00;11:00;30\n"
+        "b;11:00;14:00;;;40,5\n",
+        "Poste;Horaires;Pause;Coût\na;8h-12h;10h-11h;30\nb;11h-14h;;40,5\n",
+        "name,start,end,break 1,break 1 min,cost\na,8:00,12:00,10:00,60,30\nb,11:00,14:00,,,40.5\n",
+        ",8,9,10,11,12,13,14,cost\na,1,1,0,1,0,0,0,30\nb,0,0,0,1,1,1,0,40.5\n",
         "shift,1,2,3,4,5,6,cost\na,1,1,0,1,0,0,30\nb,0,0,0,1,1,1,40.5\n",
     ],
 )
 def test_every_layout_gives_the_same_shifts(tmp_path, text):
     assert read(tmp_path, text) == {"a": ("110100", 30), "b": ("000111", 40.5)}
+
+
+@pytest.mark.parametrize("header", ["", "label,clock on,clock off\n"])
+def test_times_under_unknown_headings_or_none_are_found_and_pointed_out(tmp_path, header):
+    with pytest.warns(UserWarning, match="Columns 2 and 3 are taken as start and end|no header"):
+        found = read(tmp_path, header + "a,08:00,10:00\nb,11:00,14:00\n")
+    assert found == {"a": ("110000", 2), "b": ("000111", 3)}
+
+
+def test_columns_may_be_named(tmp_path):
+    (tmp_path / "s.csv").write_text("label,on,off\na,8,10\n")
+    with pytest.raises(InputError, match="--shift-column start=NAME"):
+        read_shifts(tmp_path / "s.csv", centre())
+    shifts = read_shifts(tmp_path / "s.csv", centre(), {"start": "on", "end": "off"})
+    assert laid_out(shifts) == {"a": ("110000", 2)}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,start,end,min,max,days\na,8:00,12:00,0,1,Mon-Wed\nb,8:00,12:00,1,,sat;sun\n",
+        "name,start,end,Min agents,Max agents,Mon,Tue,Wed,Thu,Fri,Sat,Sun\n"
+        "a,8:00,12:00,0,1,x,x,x,,,,\nb,8:00,12:00,1,,,,,,,x,x\n",
+        "shift,mínimo,máximo,días,08:00,09:00\na,0,1,lunes a miércoles,1,1\nb,1,,sáb dom,1,0\n",
+    ],
+)
+def test_limits_and_days(tmp_path, text):
+    (tmp_path / "s.csv").write_text(text, "utf-8")
+    assert [(s.least, s.most, s.days) for s in read_shifts(tmp_path / "s.csv", centre())] == [
+        (0, 1, ("Mon", "Tue", "Wed")),
+        (1, None, ("Sat", "Sun")),
+    ]
+
+
+def test_a_matrix_of_hours_with_a_blank_corner():
+    path = Path(__file__).parents[1] / "files" / "exports" / "shift_matrix_hour_headings.csv"
+    on = centre(12, "2h", "00:00")
+    assert laid_out(read_shifts(path, on), on) == {
+        "night": ("111100000000", 8),
+        "day": ("000011110000", 8),
+        "late": ("000000001111", 8),
+    }
 
 
 def test_a_matrix_with_no_labels_is_taken_in_order(tmp_path):
