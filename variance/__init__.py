@@ -7,6 +7,7 @@ its `run` returns `Results`.
 from variance.adoption import adopt
 from variance.auto.estimator import Auto
 from variance.conditioning import conditional
+from variance.console import forgive_console as _forgive_console
 from variance.controls.estimators import Approximation, ControlVariates
 from variance.curves import fit_curve
 from variance.designs.base import Design
@@ -71,3 +72,5 @@ __all__ = [
     "stochastic_approximation",
     "vectorised",
 ]
+
+_forgive_console()  # reports have ± and Greek letters, which some code pages lack

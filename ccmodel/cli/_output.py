@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from variance.console import SPELL
 from variance.text import printable, to_json
 
 
@@ -19,7 +20,7 @@ def _console() -> Console:
 
 def _text(value: object, style: str = "") -> Text:
     encoding = sys.stdout.encoding or "utf-8"
-    return Text(printable(value).encode(encoding, "replace").decode(encoding), style=style)
+    return Text(printable(value).encode(encoding, SPELL).decode(encoding), style=style)
 
 
 def show(line: str = "", *, bold: bool = False) -> None:

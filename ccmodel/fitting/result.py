@@ -1,7 +1,5 @@
 """A fitted centre, with the evidence for it."""
 
-import csv
-import io
 import math
 import os
 from dataclasses import dataclass
@@ -18,8 +16,9 @@ from ccmodel.fitting.grid import some
 from ccmodel.text_files import Path
 from ccmodel.units import clock_text, duration_text
 from variance.atomic import replacing
+from variance.csv_tables import write_csv
 from variance.results.display import aligned
-from variance.text import plain, printable, spreadsheet_text
+from variance.text import plain, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -151,7 +150,10 @@ class Fit(Findings):
     def save(self, path: Path, *, overwrite: bool = False) -> None:
         """Write the scenario, with the report as comments."""
         comments = "".join(f"# {line}".rstrip() + "\n" for line in repr(self).split("\n"))
-        _write(path, f"{comments}\n{to_toml(self.centre)}".encode(errors="replace"), overwrite)
+        contents = f"{comments}\n{to_toml(self.centre)}".encode(errors="replace")
+        _check_new(path, overwrite)
+        with replacing(path) as file:
+            file.write(contents)
 
     def to_csv(self, path: Path, *, overwrite: bool = False) -> None:
         """Write the expected calls in each period, in all and by type, for a spreadsheet."""
@@ -173,16 +175,9 @@ class Fit(Findings):
                 columns.append(
                     (f"type {name}" if ideas(name) - {UNKNOWN, "limit"} else name, calls)
                 )
-        text = io.StringIO()
-        writer = csv.writer(text)
-        writer.writerow(spreadsheet_text(name) for name, _ in columns)
-        writer.writerows(zip(*(values for _, values in columns), strict=True))
-        # Excel needs the mark to read anything but ASCII.
-        _write(
-            path,
-            text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig"),
-            overwrite,
-        )
+        _check_new(path, overwrite)
+        names, values = zip(*columns, strict=True)
+        write_csv([names, *zip(*values, strict=True)], path, mark=True)
 
     def plot(self) -> "Figure":
         """The fit against the data: calls by period, daily totals, handle times and patience."""
@@ -191,8 +186,6 @@ class Fit(Findings):
         return diagnostics(self)
 
 
-def _write(path: Path, contents: bytes, overwrite: bool) -> None:
+def _check_new(path: Path, overwrite: bool) -> None:
     if os.path.isfile(path) and not overwrite:
         raise InputError(f"{path}: the file exists; pass overwrite=True to replace it")
-    with replacing(path) as file:
-        file.write(contents)

@@ -1,11 +1,8 @@
 """What happened in one run, call by call and event by event."""
 
-import csv
-import io
 import math
 from collections import Counter
 from dataclasses import dataclass
-from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,8 +14,8 @@ from ccmodel.kit.discovery import watch_everything
 from ccmodel.kit.event_log import COLUMNS, event_log
 from ccmodel.kit.movements import Movements
 from ccmodel.kit.shared import Shared
-from variance.atomic import replacing
-from variance.text import printable, spreadsheet_text
+from variance.csv_tables import write_csv
+from variance.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -147,13 +144,7 @@ class Trace:
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
         """One row a call, also written to `path` if one is given."""
-        buffer = io.StringIO()
-        rows = ([_cell(value) for value in r] for r in self._rows())
-        csv.writer(buffer, lineterminator="\n").writerows([_COLUMNS, *rows])
-        if path is not None:
-            with replacing(path) as file:
-                file.write(buffer.getvalue().encode(errors="replace"))
-        return buffer.getvalue()
+        return write_csv([_COLUMNS, *self._rows()], path)
 
     def plot(
         self, ax: "Axes | None" = None, *, start: float = -math.inf, stop: float = math.inf
@@ -249,8 +240,3 @@ def _words(what: str, name: str, source: Any, waited: float | None, event: Any =
         amount=f"{event.amount:.6g}" if hasattr(event, "amount") else "an item",
         after=f" after {waited:.3f}" if known else "",
     )
-
-
-def _cell(value: Any) -> Any:
-    # A bare carriage return would start a new row, so control characters are escaped too.
-    return value if value is None or isinstance(value, Real) else spreadsheet_text(printable(value))

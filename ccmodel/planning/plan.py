@@ -1,7 +1,5 @@
 """A finished plan, with the evidence for it."""
 
-import csv
-import io
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +8,9 @@ from ccmodel.centre import figures
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.files.scenario import save
 from ccmodel.text_files import Path
-from variance import Estimate, Results, text
-from variance.atomic import replacing
+from variance import Estimate, Results
 from variance.checks import Array
+from variance.csv_tables import write_csv
 from variance.results.display import aligned, html_table
 
 _MOST_CHECKS_SHOWN = 8
@@ -121,14 +119,8 @@ class Plan(Roster):
         for column, label in enumerate(labels):
             for row, group in enumerate(self.centre.agent_groups):
                 if by == "period" or after[row, column]:
-                    names = (text.spreadsheet_text(text.printable(n)) for n in (label, group.name))
-                    rows.append([*names, before[row, column], after[row, column]])
-        buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows(rows)
-        if path is not None:
-            with replacing(path) as file:
-                file.write(buffer.getvalue().encode())
-        return buffer.getvalue()
+                    rows.append([label, group.name, before[row, column], after[row, column]])
+        return write_csv(rows, path)
 
     def __repr__(self) -> str:
         used = {name: count for name, count in self.shifts.items() if count}

@@ -1,8 +1,6 @@
 """What a study's script needs besides the library: sizes, seeds, files and a printed comparison."""
 
 import argparse
-import csv
-import io
 import math
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -22,7 +20,7 @@ from ccmodel.errors import InputError
 from ccmodel.plots import style
 from ccmodel.studies._published import Entry, Key, Published
 from variance import Estimate, text
-from variance.atomic import replacing
+from variance.csv_tables import write_csv
 
 T = TypeVar("T")
 _SEEDS_A_STUDY = 1_000_000
@@ -137,11 +135,7 @@ class Study:
         return self.out / f"{self.name}-{name}.{suffix}"
 
     def _write(self, name: str, rows: Iterable[Sequence[Any]]) -> None:
-        buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows(map(_cell, row) for row in rows)
-        with replacing(path := self._path(name, "csv")) as file:
-            # The mark lets a spreadsheet read the Greek letters.
-            file.write(buffer.getvalue().encode("utf-8-sig", "replace"))
+        write_csv(rows, path := self._path(name, "csv"), mark=True)
         _output.show(f"Wrote {path}")
 
 
@@ -192,7 +186,3 @@ def _labels(keys: Iterable[Key]) -> Iterable[list[str]]:
             for i, part in enumerate(key)
         ]
         above = key
-
-
-def _cell(value: Any) -> Any:
-    return text.spreadsheet_text(text.printable(value)) if isinstance(value, str) else value

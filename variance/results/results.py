@@ -1,7 +1,5 @@
 """The results of a run."""
 
-import csv
-import io
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,6 +11,7 @@ import numpy as np
 from variance import text
 from variance.atomic import replacing
 from variance.checks import Array
+from variance.csv_tables import write_csv
 from variance.results import display, storage
 from variance.results.changes import BASE, change_in
 from variance.results.estimate import Estimate
@@ -162,11 +161,7 @@ class Results(Mapping[str, Estimate]):
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
         """One row for each output or array element, also written to `path` if one is given."""
-        buffer = io.StringIO()
-        # A bare carriage return would start a new row, so control characters are escaped too.
-        rows = ((text.spreadsheet_text(text.printable(x)), *values) for x, *values in self._rows())
-        csv.writer(buffer, lineterminator="\n").writerows([_COLUMNS, *rows])
-        return _written(buffer.getvalue(), path)
+        return write_csv([_COLUMNS, *self._rows()], path)
 
     def to_frame(self) -> Any:
         """The rows of `to_csv` as a pandas data frame, indexed by output."""
