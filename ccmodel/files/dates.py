@@ -145,7 +145,9 @@ def _parts(cell: Cell) -> tuple[str | int | None, str | float]:
         day, fraction = divmod(float(word.replace(",", ".")), 1)
         time = fraction * units.DAY
         minute = 60 * round(time / 60)
-        time = minute if abs(time - minute) < 1 else round(time)
+        # A fraction shown to five places is up to half a second out, and to four, five seconds.
+        shown_to = units.DAY / 10 ** (len(word) - 6)
+        time = minute if abs(time - minute) < min(shown_to, 5) else round(time)
         return _EXCEL_ZERO + int(day), float(time) if fraction else np.nan
     if re.fullmatch(r"[12]\d{9}(\d{3}|\.\d+)?", word):
         day, time = divmod(float(word[:10]), units.DAY)

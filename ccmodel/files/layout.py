@@ -20,7 +20,10 @@ from ccmodel.text_files import Path
 from variance.checks import Array
 
 _UNITS = ("", "n", "count", "number", "calls", "agents", "fte", "unit", "units", "mmss", "hhmmss")
-_MOMENT = re.compile(r"\d\d?:\d\d|\d{1,4}([-/.])\d\d?\1\d{2,4}\b|\d{4}-[A-Z]\w\w-\d|1\d{9}$")
+_MOMENT = re.compile(
+    r"((?:[A-Za-z]{3,9},? )?\d.{0,25})?\d\d?:\d\d"  # a time, perhaps after a date
+    r"|\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b|1\d{9}$|4\d{4}\.\d{4}"  # a date; Unix's time; Excel's
+)
 _CHUNK_CELLS = 20_000
 _TOTAL = re.compile(
     r"((grand|sub|day|daily|week|weekly)[ -]?)?"
@@ -47,9 +50,15 @@ def recognised(row: Sequence[Cell], known: Callable[[str], bool]) -> int:
 
 
 def is_data(sample: list[Row], at: int) -> bool:
-    """Whether a row has a date or a time where its neighbour has one too, as no header does."""
-    row, neighbour = sample[at][1], sample[at + 1 if at + 1 < len(sample) else at - 1][1]
-    return any(_is_moment(a) and _is_moment(b) for a, b in zip(row[:50], neighbour, strict=False))
+    """Whether a row has a date or a time where its neighbours have one too, as no header does."""
+
+    def timed(*rows: int) -> bool:
+        columns = zip(*(sample[row][1][:50] for row in rows), strict=False)
+        return any(all(map(_is_moment, column)) for column in columns)
+
+    if at + 1 == len(sample):
+        return timed(at, at - 1)
+    return timed(at, at + 1) or (at > 1 and timed(at, at - 1, at - 2))
 
 
 def _is_moment(cell: Cell) -> bool:
@@ -75,6 +84,7 @@ def header_row(sample: list[Row], known: Callable[[str], bool]) -> int:
         # A header may number its columns, but would not give two the same number.
         figures = [cell for cell in row[:200] if _is_figure(cell)]
         body = is_data(sample, at) or len(set(figures)) < len(figures)
+        body = body or (_is_total(row[0]) and bool(figures))
         names = 0 if body else recognised(row, known)
         # A title such as "Queue,Sales" can have a known name too, but no figures just below.
         below = [any(map(_is_figure, later[:20])) for _, later in sample[at : at + 3]]

@@ -185,6 +185,7 @@ def _days(records: Records, times: Array) -> tuple[Array, bool, tuple[str, ...]]
     elif all(name.isdecimal() and len(name) < 7 for name in names):
         days = table.numbers(at, whole=True, strict=False)
     else:
+        names = _in_order_of_the_week(names)
         order = {name: day for day, name in enumerate(names, 1)}
         records.note(f"The column {column.name!r} has no full dates, so only tells days apart.")
         days, labels = table.read(at, lambda cell: order[cells.key(cell)]), (*names.values(),)
@@ -193,6 +194,14 @@ def _days(records: Records, times: Array) -> tuple[Array, bool, tuple[str, ...]]
         days = days[np.maximum.accumulate(np.where(blank, 0, np.arange(len(days))))]
         records.note("A row with no date has that of the row above.")
     return days, dated, labels
+
+
+def _in_order_of_the_week(names: dict[str, str]) -> dict[str, str]:
+    """Weekdays from Monday, unless they are in order from another day. Other labels stay."""
+    days = [day for name in names if (day := dates.weekday_named(name)) is not None]
+    if len(days) < len(names) or np.sum(np.diff(days) % 7) < 7:
+        return names
+    return dict(item for _, item in sorted(zip(days, names.items(), strict=True)))
 
 
 def _with_afternoons(records: Records, days: Array, times: Array) -> Array:

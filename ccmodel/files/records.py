@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ccmodel import units
 from ccmodel.centre.skills import MOST_PERIODS
 from ccmodel.errors import InputError
 from ccmodel.files import cells, reshaping
+from ccmodel.files.columns import Column
 from ccmodel.files.headings import INTERVALS, LOG, ROLES, SYNONYMS, is_heading
 from ccmodel.files.roles import Casting, Places, option
 from ccmodel.files.tables import MOST_ROWS, Table, read_table
@@ -91,6 +92,11 @@ class Records:
     def read_as_log(self) -> None:
         """Take each row for a call, which changes what headings such as "Answer" mean."""
         self.casting = Casting(self.table, LOG, self.named, self.casting.shunned)
+
+    def forget_cells(self) -> None:
+        """Free the memory of a table that has been read. Its header and notes are kept."""
+        empty = [Column(name, [], np.empty(0, int)) for name in self.table.header]
+        self.table = self.casting.table = replace(self.table, columns=empty)
 
     def places(self, role: str) -> Places:
         """The columns for a role, if any."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ccmodel.errors import InputError
-from ccmodel.files import cells, dates
+from ccmodel.files import cells, contents, dates
 from ccmodel.files.cells import Cell
 from ccmodel.files.columns import Column
 from ccmodel.files.headings import INTERVALS
@@ -29,17 +29,23 @@ _ENDINGS = {
 
 def rows_from_grid(table: Table) -> tuple[Table, dict[str, tuple[int, ...]]] | None:
     """A grid of days against times, either way round, as a row for each cell; and its roles."""
-    days = [at for at, name in enumerate(table.header) if at and _is_day(name)]
-    times = [at for at, name in enumerate(table.header) if at and _is_time(name)]
+    # The corner may hold a date, above the times of that day.
+    inner = range(
+        not contents.holds(table.columns[0], "number") or len(table.columns) < 3, len(table.columns)
+    )
+    days = [at for at in inner if _is_day(table.header[at])]
+    times = [at for at in inner if _is_time(table.header[at])]
     across = max(days, times, key=len)
     if len(across) < 2:
         return None
     role, other = ("date", "start") if across is days else ("start", "date")
-    first = min(across)
+    labels = [column for at, column in enumerate(table.columns) if at not in across]
+    if not (first := len(labels)):
+        return None
     counts = [table.columns[at] for at in across]
     offsets = np.cumsum([0] + [len(column.values) for column in counts])
     columns = [
-        *(replace(c, codes=np.tile(c.codes, len(across))) for c in table.columns[:first]),
+        *(replace(c, codes=np.tile(c.codes, len(across))) for c in labels),
         Column("(headings)", [c.name for c in counts], np.arange(len(across)).repeat(len(table))),
         Column(
             "(cells)",
@@ -47,7 +53,7 @@ def rows_from_grid(table: Table) -> tuple[Table, dict[str, tuple[int, ...]]] | N
             np.concatenate([c.codes + offset for c, offset in zip(counts, offsets, strict=False)]),
         ),
     ]
-    ranks = {at: rank for at in range(first) if (rank := INTERVALS[other].rank(table.header[at]))}
+    ranks = {at: rank for at, c in enumerate(labels) if (rank := INTERVALS[other].rank(c.name))}
     table = replace(table, columns=columns, lines=np.tile(table.lines, len(across)))
     table.notes.append("The table is a grid of days and times, so each cell counts as a row.")
     label = min(ranks, key=ranks.__getitem__, default=0)

@@ -30,8 +30,8 @@ def option(table: Table, role: str, *columns: int) -> str:
 class Casting:
     """The columns of a table, cast in `roles`.
 
-    `rivals` fitted a role as well as the column that got it, and `guessed` roles rest on a
-    heading with words that are not known, or on no heading. A heading with the idea `shunned` is a last resort.
+    `rivals` fitted a role as well as the column that got it. `guessed` roles rest on a heading
+    with words that are not known, or on none. A heading with the idea `shunned` is a last resort.
     """
 
     table: Table
@@ -98,7 +98,9 @@ class Casting:
             # A number that could be a Unix time is more often an id.
             written = [at for at in moments if not contents.holds(self.table.columns[at], "number")]
             self.found["start"] = ((written or moments)[0],)
-            self.guessed |= set() if written else {"start"}
+            before = self.table.columns[max(moments[0] - 1, 0)]
+            if not written or list(before.values) == ["-"]:
+                self.guessed.add("start")
         self._cast("date", "day")
         self._cast("start", "anything")
         if (start := self.found.get("start")) and "end" not in self.found:

@@ -119,6 +119,7 @@ def fit(
         **reading,
         **rows,
     )
+    history.records.forget_cells()
     if week:
         grid = replace(grid, weekdays=history.weekdays(grid.days))
 

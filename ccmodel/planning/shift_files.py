@@ -293,6 +293,8 @@ def _from_rows(table: Table, found: Found, slots: list[int], centre: CallCentre)
     times = _heading_times([table.header[at] for at in slots], centre)
     marks = np.nan_to_num([table.read(at, _mark) for at in slots]).T
     name = found.get("name", 0)
+    used = {name, *slots, *found.values()}
+    _warn_unused(table, [at for at in range(len(table.header)) if at not in used])
     names = table.texts(name) if name not in slots else [""] * len(table)
     shifts = []
     for row, details in enumerate(_details(table, found)):
@@ -304,11 +306,17 @@ def _from_rows(table: Table, found: Found, slots: list[int], centre: CallCentre)
 
 def _heading_times(heads: list[str], centre: CallCentre) -> Array | None:
     """The times in the headings. Bare numbers are hours, unless they count the centre's periods."""
-    if not all(head.isdigit() for head in heads):
+    numbers = np.array([cells.number(h) if _is_whole(h) else np.nan for h in heads])
+    if np.isnan(numbers).any():
         return np.array([*map(_slot, heads)], float)
-    first, last = int(heads[0]), max(map(int, heads))
+    first, last = numbers[0], numbers.max()
     counted = first == 1 or (first == 0 and len(heads) == centre.periods != 24)
-    return None if counted or last > 24 else 3600.0 * np.array([*map(int, heads)])
+    return None if counted or last > 24 else 3600 * numbers
+
+
+def _is_whole(cell: Cell) -> bool:
+    """Whether a label is a whole number, and is not written as 8.00 is."""
+    return bool(re.fullmatch(r"\d+(\.0)?|\d(\.\d+)?[eE]\+?\d+", cells.text(cell)))
 
 
 def _from_marks(name: str, marks: Array, times: Any, cost: Any, centre: CallCentre) -> Shift:
@@ -334,7 +342,7 @@ def _from_marks(name: str, marks: Array, times: Any, cost: Any, centre: CallCent
 
 def _slot(cell: Cell) -> float | None:
     """The time in a label such as 08:00 or 8am. A period's number, such as 12 or p12, gives 0."""
-    if re.fullmatch(r"(p|period ?)?\d+", cells.text(cell), re.I):
+    if _is_whole(cell) or re.fullmatch(r"(p|period ?)\d+", cells.text(cell), re.I):
         return 0.0
     try:
         return cells.time_of_day(cell)

@@ -418,6 +418,7 @@ def test_a_refusal_gives_a_command_that_works(write, capsys, header, rows, cause
     ("rows", "days", "calls"),
     [
         ("Fri,9:00,1 Fri,10:00,2 Fri,11:00,3 Sat,10:00,4", ("Fri", "Sat"), (1, 2, 3, 0, 4, 0)),
+        ("Wed,9:00,3 Tue,9:00,2 Mon,9:00,1 Mon,10:00,4", ("Mon", "Tue", "Wed"), (1, 4, 2, 0, 3, 0)),
         ("lunes,9:00,1 lunes,10:00,2 martes,9:00,3", ("Mon", "Tue"), (1, 2, 3, 0)),
         (
             "Mon,23:00,1 Mon,0:00,2 Mon,1:00,3 Tue,23:00,4 Tue,0:00,5 Tue,1:00,6",
