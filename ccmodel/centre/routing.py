@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import simpy
 
 from ccmodel.centre.description import Scenario
-from ccmodel.kit.agents import Agents, Patience, Request
+from ccmodel.kit.agents import Agents
 from ccmodel.kit.clock import ARRIVAL, IMPATIENCE, At
+from ccmodel.kit.request import Patience, Request
 
 # A call overflows after those that arrive at the same instant, and before its caller hangs up.
 _OVERFLOW: Any = (ARRIVAL + IMPATIENCE) / 2
@@ -40,14 +41,15 @@ class _SkilledAgents(Agents):
 
     def __init__(self, env: simpy.Environment, skills: list[_Skill], **options: Any) -> None:
         super().__init__(env, capacity=0, **options)
-        self._skills, self._clock = skills, env
+        self._skills = skills
 
-    def _next(self) -> Request | None:
-        now = self._clock.now
+    def next_request(self) -> Request | None:
+        now = self.env.now
         ready = [s for s in self._skills if s.line.queue and s.line.queue[0].time + s.delay <= now]
         if not ready:
             return None
-        return min(ready, key=lambda skill: (skill.priority, skill.line.queue[0].time)).line._next()
+        first = min(ready, key=lambda skill: (skill.priority, skill.line.queue[0].time))
+        return first.line.next_request()
 
     def look_again(self, _: simpy.Event) -> None:
         """Have any free agents look at the queues, as they do when the staffing is set."""

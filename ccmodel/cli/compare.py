@@ -36,7 +36,8 @@ def run(args: argparse.Namespace) -> int:
     def gain(measure: str) -> float:
         """The variance reduction over crude Monte Carlo on independent numbers."""
         sides = [results[f"{side}.{measure}"] for side in ("before", "after")]
-        crude = sum(side.std_error**2 * side.variance_reduction for side in sides)
+        gains = [1 if args.method == "crude" else side.variance_reduction for side in sides]
+        crude = sum(side.std_error**2 * own for side, own in zip(sides, gains, strict=True))
         error = results[measure].std_error
         return crude / error**2 if error else float("inf" if crude else "nan")
 

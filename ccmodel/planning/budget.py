@@ -6,6 +6,9 @@ import numpy as np
 
 from ccmodel.planning.problem import Problem
 
+_FEWEST_MISSES = 30
+_MOST_RAISED = 2.0  # the effort to which a rare miss may raise a smaller one
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -26,7 +29,9 @@ class Budget:
         """
         groups, cells = problem.shape[0], problem.targets.pools.shape[1]
         work += 200 + 10 * cells
-        thrift = effort * min(1, 80_000 / work)
+        # A sample that meets too few misses cannot show where more agents would help.
+        enough = _FEWEST_MISSES / problem.targets.fewest_misses / np.clip(1e6 / work, 200, 1000)
+        thrift = max(effort, min(enough, _MOST_RAISED)) * min(1, 80_000 / work)
 
         def days(calls: float, least: int, most: int, fewest: int) -> int:
             return max(fewest, round(thrift * np.clip(calls / work, least, most)))

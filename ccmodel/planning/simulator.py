@@ -66,9 +66,7 @@ class Reading:
         if risk not in self._margins:
             margins = self.levels - self._each(lambda estimate: estimate.interval(1 - 2 * risk))
             # If none of n calls went badly, a share of up to −ln(risk) / n still might.
-            targets = self.targets
-            calls = np.tile(targets.centre.expected_calls.ravel(), len(targets.measures))
-            seen = self.results.n * (targets.pools @ calls)
+            seen = self.results.n * (self.targets.pools @ self.targets.calls)
             unmet = (seen >= _FEWEST_SEEN) * np.maximum(margins, -math.log(risk) / seen)
             self._margins[risk] = np.where(self.errors > 0, margins, unmet)
         return self._margins[risk]
@@ -154,8 +152,7 @@ class Simulator:
         targets, centre = self._targets, self._targets.centre
         day_of = np.arange(targets.pools.shape[1]) % centre.periods // centre.periods_a_day
         in_day = day_of[:, None] == np.arange(day_of.max() + 1)
-        calls = np.tile(centre.expected_calls.ravel(), len(targets.measures))
-        applies = targets.pools @ (calls[:, None] * in_day) > 0  # (targets, days)
+        applies = targets.pools @ (targets.calls[:, None] * in_day) > 0  # (targets, days)
         whole_day = np.array([target.period is None for target in targets.each])
         main = whole_day if whole_day.any() else ~whole_day
         each, together = np.zeros(applies.shape), np.zeros(applies.shape[1])

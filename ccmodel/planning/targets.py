@@ -76,6 +76,7 @@ class Targets:
         self.neglect = self.bounds[of_calls].min(initial=1) / 2
         by_measure = [self.neglect * (measure != "occupancy") for measure in self.measures]
         self.cell_neglect = np.repeat(by_measure, centre.expected_calls.size)
+        self.calls = np.tile(centre.expected_calls.ravel(), len(self.measures))  # in each cell
         numbers = np.arange(np.prod(self.shape)).reshape(self.shape)
         cells = [
             numbers[self.measures.index(t.measure), _part(t.type), _part(t.period)].ravel()
@@ -85,6 +86,13 @@ class Targets:
         self.pools = sparse.csr_array(
             (np.ones(starts[-1]), np.concatenate(cells), starts), (len(cells), numbers.size)
         )
+
+    @property
+    def fewest_misses(self) -> float:
+        """The calls that may go badly in a run, under the strictest target on the whole day."""
+        whole_day = np.array([target.period is None for target in self.each])
+        misses = (1 - self.bounds) * (self.pools @ self.calls)
+        return float(misses[whole_day].min(initial=np.inf))
 
     def __len__(self) -> int:
         return len(self.each)
