@@ -49,31 +49,32 @@ def measures(
     found = {}
     for suffix, mean, expected in _views(centre, means, "type", centre.expected_calls, by_period):
         calls = mean("arrivals") if counted else expected
-        blocked = 0 if centre.queue_limit is None else mean("blocked")
-        in_time, base = service_counts(centre, mean, calls)
+        for name, (part, whole) in call_ratios(centre, mean, calls).items():
+            found[name + suffix] = share(part, whole)
         # With no calls, none was late. With calls of which none counts, none was good.
-        found["service_level" + suffix] = _share(in_time, base) + (calls <= _NOTHING)
-        found["abandonment" + suffix] = _share(mean("abandoned"), calls)
-        found["mean_wait" + suffix] = _share(mean("wait"), calls - blocked)
-        if centre.queue_limit is not None:
-            found["blocking" + suffix] = _share(blocked, calls)
+        found["service_level" + suffix] += calls <= _NOTHING
     scheduled = centre.staffing * centre.period
     for suffix, mean, time in _views(centre, means, "group", scheduled, by_period):
-        found["occupancy" + suffix] = _share(mean("busy"), time)
+        found["occupancy" + suffix] = share(mean("busy"), time)
     return {name: found[name] for name in MEASURES if name in found} | found
 
 
-def service_counts(centre: Scenario, read: Reader, calls: Any) -> tuple[Any, Any]:
-    """The two parts of the centre's service level: the calls in time, and those that count."""
-    if centre.service_level == "waited":
-        return read("good"), calls
-    early = read("short_abandons")
+def call_ratios(centre: Scenario, read: Reader, calls: Any = None) -> dict[str, tuple[Any, Any]]:
+    """The numerator and denominator of each measure of calls, from a reader of their totals."""
+    calls = read("arrivals") if calls is None else calls
+    blocked = 0 if centre.queue_limit is None else read("blocked")
+    early = 0 if centre.service_level == "waited" else read("short_abandons")
+    counted = calls
     if centre.service_level == "adjusted":
-        calls = read("arrivals") - early
+        counted = read("arrivals") - early
     elif centre.service_level == "answered":
-        calls = read("arrivals") - read("abandoned")
-        calls = calls if centre.queue_limit is None else calls - read("blocked")
-    return read("good") - early, calls
+        counted = read("arrivals") - read("abandoned") - blocked
+    ratios = {
+        "service_level": (read("good") - early, counted),
+        "abandonment": (read("abandoned"), calls),
+        "mean_wait": (read("wait"), calls - blocked),
+    }
+    return ratios if centre.queue_limit is None else ratios | {"blocking": (blocked, calls)}
 
 
 def _views(
@@ -92,6 +93,6 @@ def _views(
         yield "_by_period", lambda name: means[name + "_by_period"], totals[0]
 
 
-def _share(part: Any, whole: Any) -> Any:
+def share(part: Any, whole: Any) -> Any:
     """part / whole, or 0 where the whole is nothing."""
     return np.where(whole > _NOTHING, part, 0) / np.where(whole > _NOTHING, whole, 1)

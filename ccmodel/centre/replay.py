@@ -111,6 +111,12 @@ def _kinds(centre: Scenario, types: Any, count: int) -> Array:
         return np.zeros(count, np.int64)
     if not units.is_list(types) or len(types) != count:
         raise InputError(f"types: needs the type of each of the {count} calls")
+    if (
+        isinstance(types, np.ndarray)
+        and types.dtype.kind == "i"
+        and np.isin(types, range(len(places))).all()
+    ):
+        return types.astype(np.int64)
     names = list(places)
     places |= {index: index for index in range(len(names))}
     with units.field("types"):

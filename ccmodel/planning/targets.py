@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ccmodel import units
-from ccmodel.centre.measures import service_counts
+from ccmodel.centre.measures import call_ratios
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.errors import InputError
 from variance.checks import Array
@@ -108,21 +108,15 @@ class Targets:
 
         `read` gives a total by type or group and period; `on_duty` is the agents' time likewise.
         """
-        centre, calls = self.centre, read("arrivals")
-
-        def pair(measure: str) -> tuple[Any, Any]:
-            if measure == "service_level":
-                return service_counts(centre, read, calls)
-            if measure == "abandonment":
-                return calls - read("abandoned"), calls
-            if measure == "mean_wait":
-                let_in = calls if centre.queue_limit is None else calls - read("blocked")
-                return let_in, let_in + read("wait") / self._tau
-            # Occupancy has no types, so it is kept in the first one's cells.
-            first = (np.arange(len(calls)) == 0)[:, None] / centre.handle_times.mean()
-            return first * (on_duty - read("busy")).sum(axis=0).clip(0), first * on_duty.sum(axis=0)
-
-        return np.stack([pair(name) for name in self.measures], axis=1).reshape(2, -1)
+        pairs = call_ratios(self.centre, read)
+        (lost, calls), (wait, let_in) = pairs["abandonment"], pairs["mean_wait"]
+        pairs["abandonment"] = calls - lost, calls
+        pairs["mean_wait"] = let_in, let_in + wait / self._tau
+        # Occupancy has no types, so it is kept in the first one's cells.
+        first = (np.arange(len(calls)) == 0)[:, None] / self.centre.handle_times.mean()
+        idle = (on_duty - read("busy")).sum(axis=0).clip(0)
+        pairs["occupancy"] = first * idle, first * on_duty.sum(axis=0)
+        return np.stack([pairs[name] for name in self.measures], axis=1).reshape(2, -1)
 
     def place(self, target: Target) -> tuple[str, tuple[int, ...]]:
         """The name of a target's measure in the results, and its index there."""
