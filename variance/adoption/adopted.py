@@ -142,19 +142,17 @@ class Adopted:
         patches.prepare_for(holders.mentioned)
         lineage = Lineage() if self.by_process else None
         routing = Routing(streams, self.names, lineage)
-        patched: list[patches.Change] = []
         swapped: list[tuple[Place, Any, Any]] = []
         try:
             with (
                 routing,
+                patches.Patches(careful=holders.may_compile),
                 simpy_adapter.noticing(lineage.meet) if lineage else nullcontext(),
                 silence() if self.quiet else nullcontext(),
             ):
-                patches.apply(patches.changes(), patched)
                 holders.swap(routing, swapped)
                 return call_model(holders.root[0]), routing
         finally:
-            patches.apply(patched, [])
             for place, old, new in reversed(swapped):
                 # Whatever generator the model put there itself is a stand-in too.
                 if place.get() is new or type(place.get()) is type(new):

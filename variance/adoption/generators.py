@@ -4,6 +4,7 @@ They keep no numbers: each draw looks up the replication in progress. So one tha
 serves the next replication too, and outside any it acts as the generator that it stands for.
 """
 
+import inspect
 import sys
 import weakref
 from collections.abc import Callable
@@ -113,6 +114,26 @@ def _routed(name: str, draw: Callable[..., Any]) -> Callable[..., Any]:
     return method
 
 
+def _routed_quickly(name: str, draw: Callable[..., Any]) -> Callable[..., Any]:
+    """The same for a draw with one parameter or two, and a size. Packing arguments is slow."""
+    _, *parameters, _ = inspect.signature(draw).parameters.values()
+    first, second = parameters[0].default, parameters[-1].default
+
+    def one(self: StandIn, a: Any = first, size: Any = None) -> Any:
+        stream = stream_for(self)
+        return draw(stream, a, size) if stream else getattr(self.real, name)(a, size)
+
+    def two(self: StandIn, a: Any = first, b: Any = second, size: Any = None) -> Any:
+        stream = stream_for(self)
+        return draw(stream, a, b, size) if stream else getattr(self.real, name)(a, b, size)
+
+    method: Any = one if len(parameters) == 1 else two
+    # Callers may name the parameters, so `a` and `b` take NumPy's names.
+    names = ("self", *(parameter.name for parameter in parameters), "size", "stream")
+    method.__name__, method.__code__ = name, method.__code__.replace(co_varnames=names)
+    return method
+
+
 def _harmless(name: str) -> Callable[..., Any]:
     def method(self: StandIn, *args: Any, **kwargs: Any) -> None:
         if Routing.current is None:
@@ -158,6 +179,9 @@ for _name in _DRAWS.keys() - {"spawn"}:
 for _name in LEGACY_METHODS[:-1]:
     _method = _routed(_name, _LEGACY_DRAWS[_name]) if _name in _LEGACY_DRAWS else _harmless(_name)
     setattr(RoutedRandomState, _name, _method)
+for _name in ("exponential", "lognormal", "normal", "poisson", "uniform"):
+    setattr(RoutedGenerator, _name, _routed_quickly(_name, _DRAWS[_name]))
+    setattr(RoutedRandomState, _name, _routed_quickly(_name, _LEGACY_DRAWS[_name]))
 
 NUMPY_GLOBAL: Any = np.random.random.__self__  # type: ignore[attr-defined]
 ROUTED_GLOBAL = RoutedRandomState(NUMPY_GLOBAL)

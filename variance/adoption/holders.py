@@ -87,6 +87,11 @@ class Holders:
                 self._search(value, variable, mentioned)
         del self._seen, self._todo
 
+    @property
+    def may_compile(self) -> bool:
+        """Whether Numba may have to compile a function that draws, during a run."""
+        return bool(self.compiled) or not self.mentioned.isdisjoint({"jit", "njit", "numba"})
+
     def _search(self, value: Any, variable: str, mentioned: tuple[str, ...]) -> None:
         if isinstance(value, FunctionType):
             mentioned = _mentioned_in(value.__code__)

@@ -45,15 +45,21 @@ class _Maker(type):
         return isinstance(instance, cls.__bases__[0])
 
 
-_NUMPY_NAMES: dict[str, Any] = {
-    **{name: getattr(ROUTED_GLOBAL, name) for name in LEGACY_METHODS if hasattr(np.random, name)},
-    **dict.fromkeys(("ranf", "sample"), ROUTED_GLOBAL.random_sample),
+_DRAWS: dict[ModuleType, dict[str, Any]] = {
+    random: {n: MethodType(m, PYTHON_GLOBAL) for n, m in PYTHON_METHODS.items() if n[0] != "_"},
+    np.random: {
+        **{n: getattr(ROUTED_GLOBAL, n) for n in LEGACY_METHODS if hasattr(np.random, n)},
+        **dict.fromkeys(("ranf", "sample"), ROUTED_GLOBAL.random_sample),
+    },
+}
+_NUMPY_MAKERS: dict[str, Any] = {
     **{
         name: _Maker(name, (getattr(np.random, name),), {})
         for name in ("Generator", "RandomState", *BIT_GENERATORS)
     },
     "default_rng": lambda seed=None: stand_in(_default_rng(seed)),
 }
+_NUMPY_NAMES = _DRAWS[np.random] | _NUMPY_MAKERS
 NUMPY_BY_ID = {id(getattr(np.random, name)): routed for name, routed in _NUMPY_NAMES.items()}
 
 
@@ -86,26 +92,70 @@ def prepare_for(mentioned: Collection[str]) -> None:
         import_module("scipy.stats")
 
 
-def changes() -> list[Change]:
-    """Everything to set."""
-    return _changes(with_scipy="scipy.stats" in sys.modules)
+class Patches:
+    """Makes the changes for the length of a `with` block.
+
+    The modules' drawing functions are simply replaced, which costs nothing at a draw. But Numba,
+    and any library that is imported meanwhile, must get the real ones. So if it is `careful`, and
+    from the first import on, a module looks at who is asking.
+    """
+
+    def __init__(self, careful: bool) -> None:
+        self._careful = careful
+        self._undo: list[Change] = []
+        self._real: list[tuple[dict[str, Any], dict[str, Any]]] = []
+
+    def __enter__(self) -> None:
+        try:
+            _apply(_changes(with_scipy="scipy.stats" in sys.modules), self._undo)
+            for module, names in _DRAWS.items():
+                own = vars(module)
+                self._real.append((own, {name: own[name] for name in names}))
+                own.update(names)
+            sys.meta_path.insert(0, self)
+            if self._careful:
+                self.find_spec()
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def find_spec(self, *module: Any) -> None:
+        """Python asks this before it imports a module."""
+        if self._real:
+            self._put_back_functions()
+            _apply(_careful_changes(), self._undo)
+
+    def _put_back_functions(self) -> None:
+        while self._real:
+            own, real = self._real.pop()
+            own.update(real)
+
+    def __exit__(self, *exception: object) -> None:
+        if self in sys.meta_path:
+            sys.meta_path.remove(self)
+        self._put_back_functions()
+        _apply(self._undo[::-1], [])
+
+
+@cache
+def _careful_changes() -> list[Change]:
+    shown = {random: _DRAWS[random], np.random: _NUMPY_NAMES}
+    return [(module, "__class__", _showing(module, names)) for module, names in shown.items()]
 
 
 @cache
 def _changes(with_scipy: bool) -> list[Change]:
     # Patching `random.Random` itself reaches its instances wherever they are held.
-    bound = {name: MethodType(method, PYTHON_GLOBAL) for name, method in PYTHON_METHODS.items()}
     return [
         *((random.Random, name, method) for name, method in PYTHON_METHODS.items()),
         (random.Random, "__init__", python_init),
-        (random, "__class__", _showing(random, bound)),
-        (np.random, "__class__", _showing(np.random, _NUMPY_NAMES)),
+        (np.random, "__class__", _showing(np.random, _NUMPY_MAKERS)),
         (np.random.mtrand, "__class__", _showing(np.random.mtrand, {"_rand": ROUTED_GLOBAL})),
         *(scipy_changes() if with_scipy else ()),
     ]
 
 
-def apply(wanted: list[Change], undo: list[Change]) -> None:
+def _apply(wanted: list[Change], undo: list[Change]) -> None:
     """Make the `wanted` changes, first adding to `undo` what reverses each."""
     for owner, name, value in wanted:
         before = type(owner) if name == "__class__" else vars(owner).get(name, ABSENT)

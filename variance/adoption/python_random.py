@@ -23,26 +23,29 @@ _original = SimpleNamespace(**{name: getattr(random.Random, name) for name in di
 
 
 class _Routed:
-    """The commonest draws are written out in full, since each further call would cost a tenth."""
+    """The commonest draws are written out in full, since every further call shows in a run's time.
+
+    A uniform is never 0, so `_one` is called only when a block of them runs out.
+    """
 
     def random(self) -> float:
         if stream := stream_for(self):
-            return stream._one()
+            return next(stream._unused, 0.0) or stream._one()
         return _original.random(self)
 
     def expovariate(self, lambd: float = 1.0) -> float:
         if stream := stream_for(self):
-            return -log(1.0 - stream._one()) / lambd
+            return -log(1.0 - (next(stream._unused, 0.0) or stream._one())) / lambd
         return _original.expovariate(self, lambd)
 
     def uniform(self, a: float, b: float) -> float:
         if stream := stream_for(self):
-            return a + (b - a) * stream._one()
+            return a + (b - a) * (next(stream._unused, 0.0) or stream._one())
         return _original.uniform(self, a, b)
 
     def triangular(self, low: float = 0.0, high: float = 1.0, mode: float | None = None) -> float:
         if low != high and mode is not None and (stream := stream_for(self)):
-            u, peak = stream._one(), (mode - low) / (high - low)
+            u, peak = (next(stream._unused, 0.0) or stream._one()), (mode - low) / (high - low)
             if u > peak:
                 return high + (low - high) * sqrt((1.0 - u) * (1.0 - peak))
             return low + (high - low) * sqrt(u * peak)
@@ -50,28 +53,28 @@ class _Routed:
 
     def normalvariate(self, mu: float = 0.0, sigma: float = 1.0) -> float:
         if stream := stream_for(self):
-            return mu + sigma * _normal_quantile(stream._one())
+            return mu + sigma * _normal_quantile(next(stream._unused, 0.0) or stream._one())
         return _original.normalvariate(self, mu, sigma)
 
     def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
         if stream := stream_for(self):
-            return mu + sigma * _normal_quantile(stream._one())
+            return mu + sigma * _normal_quantile(next(stream._unused, 0.0) or stream._one())
         return _original.gauss(self, mu, sigma)
 
     def lognormvariate(self, mu: float, sigma: float) -> float:
         if stream := stream_for(self):
-            return exp(mu + sigma * _normal_quantile(stream._one()))
+            return exp(mu + sigma * _normal_quantile(next(stream._unused, 0.0) or stream._one()))
         return _original.lognormvariate(self, mu, sigma)
 
     def randint(self, a: int, b: int) -> int:
         plain = type(a) is type(b) is int and 0 <= b - a < _WIDEST_RANGE
         if plain and (stream := stream_for(self)):
-            return a + int(stream._one() * (b - a + 1))
+            return a + int((next(stream._unused, 0.0) or stream._one()) * (b - a + 1))
         return _original.randint(self, a, b)
 
     def choice(self, seq: Sequence[Any]) -> Any:
         if 0 < len(seq) <= _WIDEST_RANGE and (stream := stream_for(self)):
-            return seq[int(stream._one() * len(seq))]
+            return seq[int((next(stream._unused, 0.0) or stream._one()) * len(seq))]
         return _original.choice(self, seq)
 
     def seed(self, *args: Any, **kwargs: Any) -> None:

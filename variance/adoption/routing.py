@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from random import Random
 from sys import _getframe
 from types import FrameType
@@ -17,10 +17,17 @@ from variance.streams import Stream, Streams
 MOST_NAMESAKES = 50
 
 
-class _ThisThread(threading.local):
-    """`known[id(generator)][site]` is a stream, or another such table for the caller's site."""
+_Sites = dict[int, Any]
+"""Maps a call's offset to (its code, what it leads to, the entry for other code at that offset).
 
-    known: Mapping[int, dict[int, Any]] = {}
+It leads to a stream, or to another such table if the stream depends on the caller too.
+"""
+
+
+class _ThisThread(threading.local):
+    """`known[generator]` is the table of the places that have drawn from that generator."""
+
+    known: Mapping[Any, _Sites] = {}
 
 
 _thread = _ThisThread()
@@ -29,16 +36,19 @@ _thread = _ThisThread()
 def stream_for(generator: Any) -> Stream | None:
     """The stream for the draw that our caller was asked for; None if it is not the model's.
 
-    Every draw comes through here. A site is the address of a call's instruction.
+    Every draw comes through here, so it avoids calls, and the hashing of code, which is slow.
     """
     frame: Any = _getframe(2)
     try:
-        found = _thread.known[id(generator)][id(frame.f_code) + frame.f_lasti]
-        while type(found) is dict:
+        found = _thread.known[generator]
+        while True:
+            code, found, other = found[frame.f_lasti]
+            while code is not frame.f_code:
+                code, found, other = other
+            if type(found) is not dict:
+                return found
             frame = frame.f_back
-            found = found[id(frame.f_code) + frame.f_lasti]
-        return found
-    except KeyError:
+    except (KeyError, TypeError):  # not in the table, or at the end of the entries
         pass
     return Routing.current.look_up(generator, _getframe(2)) if Routing.current else None
 
@@ -53,9 +63,9 @@ class Routing:
         self._thread = threading.get_ident()
         self._namesakes: Counter[tuple[str, bool]] = Counter()
         self._spare: Stream | None = None
-        self._known: dict[int, dict[int, Any]] = {}
+        self._known: dict[Any, _Sites] = {}
+        self._drawn_from: dict[int, Any] = {}  # by id, since it was last saved
         self._keyed: dict[str, Stream] = {}
-        self._alive: list[Any] = []  # so that no id is used again
         self._saved: Any = None
         self._twins: list[tuple[Any, Any]] = []
         self.labels: dict[int, str] = {}  # by id, for each `random.Random` made beforehand
@@ -86,13 +96,12 @@ class Routing:
             name = f"{name}[{label}]"
         stream = self._stream(self._names.get(name, name))
         self.drew = True
-        self._alive.append(generator)
-        table = self._known.setdefault(id(generator), {})
-        while last is not None and frame is not last:
-            table = table.setdefault(id(frame.f_code) + frame.f_lasti, {})
-            frame = frame.f_back
-        if last is not None:
-            table[id(frame.f_code) + frame.f_lasti] = stream
+        self._drawn_from[id(generator)] = generator
+        if last is not None and type(generator).__hash__ is object.__hash__:
+            table = self._known.setdefault(generator, {})
+            while frame is not last:
+                table, frame = _entry(table, frame, {}), frame.f_back
+            _entry(table, frame, stream)
         return stream
 
     def _stream(self, name: str) -> Stream:
@@ -124,19 +133,31 @@ class Routing:
     def saving(self, generator: Any) -> None:
         """The model reads a generator's state."""
         self._saved = generator
-        self._known.pop(id(generator), None)
+        if self._drawn_from.pop(id(generator), None) and isinstance(generator, Hashable):
+            self._known.pop(generator, None)
 
     def restoring(self, generator: Any) -> None:
         """The model puts that state into the same generator, or into a copy."""
         if generator is self._saved:
-            self._rewound |= id(generator) in self._known
+            self._rewound |= id(generator) in self._drawn_from
         elif self._saved is not None:
             self._twins.append((self._saved, generator))
 
     @property
     def expected_a_repeat(self) -> bool:
         """Whether the model counted on getting the same numbers twice, which it did not."""
-        return self._rewound or any({*map(id, pair)} <= self._known.keys() for pair in self._twins)
+        drawn = self._drawn_from.keys()
+        return self._rewound or any({*map(id, pair)} <= drawn for pair in self._twins)
+
+
+def _entry(table: _Sites, frame: FrameType, new: Any) -> Any:
+    """What the frame's call leads to, which becomes `new` if the table lacks it."""
+    entry = first = table.get(frame.f_lasti)
+    while entry and entry[0] is not frame.f_code:
+        entry = entry[2]
+    if not entry:
+        entry = table[frame.f_lasti] = frame.f_code, new, first
+    return entry[1]
 
 
 def has_its_own_numbers(generator: Any) -> bool:

@@ -12,6 +12,7 @@ from variance.streams.sfc64 import SFC64, Supply, UniformGenerator
 
 _EDGE = 2.0**-53
 _HEAD = 16  # uniforms made for all rows at once, which is all that small models need
+_FEWEST_FOR_A_HEAD = 112  # rows; fewer are made one by one anyway
 
 
 def stream_name(name: Any) -> str:
@@ -184,14 +185,16 @@ class Batch:
         """Each row's first uniforms, up to the last one that a design sets by position."""
         if name not in self._heads:
             placed = [at + 1 for stream, at in (*self._fixed, *self._boxes) if stream == name]
-            count = max([_HEAD, *placed])
-            self._heads[name] = self.peek(name, count).reshape(len(self), count)
+            count = max([_HEAD * (len(self) > _FEWEST_FOR_A_HEAD), *placed])
+            uniforms = self.peek(name, count) if count else np.empty(0)
+            self._heads[name] = uniforms.reshape(len(self), count)
         return self._heads[name]
 
     def _tail(self, name: str, row: int) -> Supply:
         """The uniforms of one row that follow its head."""
         supply = self.generator.open(self.seed, name, int(self.replications_of(name)[row]))
-        supply(self._head(name).shape[1])
+        if skipped := self._head(name).shape[1]:
+            supply(skipped)
         changes = self._transforms_of(name)
 
         def transformed(count: int) -> Array:

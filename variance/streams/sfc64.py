@@ -19,6 +19,7 @@ Supply = Callable[[int], Array]
 """Returns the next so many uniforms of one stream."""
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_WORD = 2**64 - 1
 WARM_UP = 12
 """Outputs discarded after seeding, as SFC64's author prescribes."""
 
@@ -45,8 +46,14 @@ class SFC64:
         return words ^ (words >> np.uint64(31))
 
     def open(self, seed: int, name: str, replication: int) -> Supply:
-        state = self.states(seed, name, np.array([replication], np.uint64))[0]
-        raw = _seeded(state).random_raw
+        # The same as `states`, but for one replication Python's integers are quicker.
+        words = []
+        for word in _key(seed, name).tolist():
+            word = (word + (int(replication) + 1) * int(_GOLDEN)) & _WORD
+            word = ((word ^ (word >> 30)) * 0xBF58476D1CE4E5B9) & _WORD
+            word = ((word ^ (word >> 27)) * 0x94D049BB133111EB) & _WORD
+            words.append(word ^ (word >> 31))
+        raw = _seeded(np.array(words, np.uint64)).random_raw
         return lambda count: _to_uniform(raw(count))
 
     def uniforms(self, seed: int, name: str, replications: Array, counts: Array) -> Array:

@@ -47,7 +47,8 @@ class UniformStream(NumpyGenerator):
         self._batch, self._row, self._opened = batch, row, opened
         self._tail: Supply | None = None
         self._end = self.largest = 0  # `largest` is the most uniforms taken at once
-        self._start_block(batch._head(name)[row])
+        head = batch._head(name)[row]
+        self._start_block(head if len(head) else self._more(_SMALLEST_BLOCK))
         opened.append(self)
 
     def _start_block(self, block: Array) -> None:
@@ -71,7 +72,7 @@ class UniformStream(NumpyGenerator):
         # A loop that leaves at once is Python's cheapest way to take an item if there is one.
         for u in self._unused:
             return u
-        self._start_block(self._more(min(max(self._end, _SMALLEST_BLOCK), _LARGEST_BLOCK)))
+        self._start_block(self._more(min(max(2 * self._end, _SMALLEST_BLOCK), _LARGEST_BLOCK)))
         return next(self._unused)
 
     def _take(self, size: Any) -> Array:
