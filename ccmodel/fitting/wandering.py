@@ -52,7 +52,8 @@ class Residuals:
     def excess(self, lag: int) -> Array:
         """The covariance of each period with the one `lag` later, less what chance gives."""
         near, far = slice(0, self.calls.shape[1] - lag), slice(lag, None)
-        weights = np.sqrt(self.calls[:, near] * self.calls[:, far])
+        # By the square of the calls, so that a short Saturday does not stand for a full day.
+        weights = self.calls[:, near] * self.calls[:, far]
         chance = -1 / self.calls.sum(axis=1, keepdims=True)
         if not lag:
             chance = chance + 1 / self.calls.clip(1e-9)
@@ -157,7 +158,8 @@ def profiles(residuals: Residuals) -> Wander:
     wanted = np.maximum(real + residuals.swings() / (1 + residuals.of_total), real / 10)
     # Chance is simulated anew, and is a larger part of a quiet day's residual.
     seen = (real + 1 / residuals.calls.clip(1e-9)) * residuals.freedom
-    rows = 1 + residuals.values * np.sqrt(wanted / seen)
+    weights = residuals.levels[:, None] / np.sqrt(np.mean(residuals.levels**2))
+    rows = 1 + weights * residuals.values * np.sqrt(wanted / seen)
     return Wander(profiles=rows[-_MOST_PROFILES:].clip(0).round(3).tolist())
 
 
