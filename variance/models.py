@@ -9,7 +9,7 @@ from variance.checks import Array
 from variance.errors import ModelError
 from variance.outputs import labels_changed, named_outputs
 from variance.streams import Batch, Streams
-from variance.table import Table
+from variance.table import Table, joined
 
 _LARGEST = np.float64(1e140)  # sums of squares would overflow soon after
 
@@ -49,8 +49,8 @@ class _Vectorised:
         return outputs["value"] if list(outputs) == ["value"] else outputs
 
 
-class WithGaps:
-    """Marks a model that may return NaN for an output which a run does not have."""
+class Wrapper:
+    """A model that passes for the one that it wraps."""
 
     def __init__(self, model: Model) -> None:
         self.__wrapped__ = model
@@ -62,6 +62,10 @@ class WithGaps:
         if name.startswith("__"):
             raise AttributeError(name)
         return getattr(self.__wrapped__, name)
+
+
+class WithGaps(Wrapper):
+    """Marks a model that may return NaN for an output which a run does not have."""
 
 
 def check_model(model: Any) -> Any:
@@ -108,7 +112,7 @@ def evaluate(model: Model, batch: Batch, first_row: int = 0) -> Table:
             where = tuple(np.argwhere(~usable)[0])
             raise fault(_unusable(name, column[where]), batch, int(where[0]), first_row)
     draws = {name: counts.astype(np.int32) for name, counts in batch.draws.items()}
-    return Table(outputs, draws, np.zeros(len(batch), np.int32))
+    return Table(outputs, draws, np.zeros(len(batch), np.int32), joined(batch.traces))
 
 
 def _unusable(name: str, value: float) -> str:

@@ -84,7 +84,7 @@ def environment_of(resource: Any) -> Any:
 
 def just_seized(env: Any) -> Any:
     """The resource, store or container that has just woken the active process, or None."""
-    event = getattr(env._active_proc, "_target", None)
+    event = getattr(env.active_process, "_target", None)
     if parts := getattr(event, "_events", None):  # a request, or else a timeout
         event = parts[0]
     return getattr(event, "resource", None)
@@ -107,7 +107,7 @@ def names_of(made: list[tuple[Any, FrameType | None]]) -> list[str]:
     searched: set[FrameType] = set()
     for _, frame in made:
         for _ in range(_MOST_FRAMES):
-            while frame and str(frame.f_globals.get("__name__")).startswith(("simpy.", __name__)):
+            while frame and str(frame.f_globals.get("__name__")).startswith(("simpy.", "variance.")):
                 frame = frame.f_back
             if frame is None:
                 break

@@ -1,28 +1,63 @@
 """The raw record of a run: one row a replication."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from variance.checks import Array
 
 
+LEARNED = "_learned."
+"""Begins the name of an output's learned control, in the rows that came after the learning."""
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """What was watched within some runs: `rows` of numbers, and text that names their `columns`."""
+
+    columns: str
+    rows: Array
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, rows: slice) -> "Traces":
+        whole = rows.indices(len(self)) == (0, len(self), 1)
+        return self if whole else Traces(self.columns, self.rows[rows])
+
+
+def joined(parts: Sequence[dict[str, Traces]]) -> dict[str, Traces]:
+    """Each side's traces in all the parts, end to end."""
+    return {
+        side: Traces(first.columns, np.concatenate([part[side].rows for part in parts]))
+        for side, first in (parts[0] if parts else {}).items()
+    }
+
+
 @dataclass
 class Table:
-    """Each replication's `outputs`, its `draws` from each stream, and its stratum."""
+    """Each replication's `outputs`, its `draws` from each stream, and its stratum.
+
+    `watched` has the traces of the model, or of each side of a difference, in the first rows only.
+    """
 
     outputs: dict[str, Array] = field(default_factory=dict)
     draws: dict[str, Array] = field(default_factory=dict)
     strata: Array = field(default_factory=lambda: np.zeros(0, np.int32))
+    watched: dict[str, Traces] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.strata)
 
     def __getitem__(self, rows: slice) -> "Table":
+        rows = slice(*rows.indices(len(self)))
         return Table(
             {name: column[rows] for name, column in self.outputs.items()},
             {name: column[rows] for name, column in self.draws.items()},
             self.strata[rows],
+            {side: part for side, traces in self.watched.items() if len(part := traces[rows])},
         )
 
     @property
@@ -33,16 +68,22 @@ class Table:
     @property
     def row_bytes(self) -> int:
         """The memory that one replication's outputs take."""
-        return sum(column[:1].nbytes for column in self.outputs.values())
+        columns = *self.outputs.values(), *(traces.rows for traces in self.watched.values())
+        return sum(column[:1].nbytes for column in columns)
 
     def differences(self, other: "Table") -> list[str]:
-        """The outputs that differ in `other` by more than another machine's rounding would."""
+        """The outputs that differ in `other` by more than another machine's rounding would.
+
+        Hidden outputs that only `other` has do not count, since a later release may add some.
+        """
         ours, theirs = self.outputs, other.outputs
         return [
             name
             for name in {**ours, **theirs}
-            if self.shapes.get(name) != other.shapes.get(name)
-            or not np.allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-9, equal_nan=True)
+            if (name in ours or name[:1] != "_")
+            and not name.startswith(LEARNED)
+            and (self.shapes.get(name) != other.shapes.get(name)
+            or not np.allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-9, equal_nan=True))
         ]
 
 
@@ -72,6 +113,13 @@ class GrowingTable:
                 kept[name] = _written(old, added.get(name), start, room)
         self._room.strata = _written(self._room.strata, part.strata, start, room)
         self._filled = stop
+        # Traces have no gaps, and all follow one plan.
+        if not start or _plans(self._room.watched, start) == _plans(part.watched, len(part)):
+            self._room.watched = joined([self._room.watched, part.watched] if start else [part.watched])
+
+
+def _plans(watched: dict[str, Traces], rows: int) -> dict[str, Any]:
+    return {side: (traces.columns, len(traces) == rows) for side, traces in watched.items()}
 
 
 def _written(column: Array, values: Array | None, start: int, room: int) -> Array:

@@ -14,7 +14,7 @@ from variance.models import Model, changed_shapes, fault
 from variance.results.record import Identity, Record
 from variance.results.storage import Path, load_record, save_record
 from variance.streams import Batch
-from variance.table import GrowingTable, Table
+from variance.table import LEARNED, GrowingTable, Table
 
 _SECONDS_BETWEEN_SAVES = 1.0
 _RUNNING_PER_SAVING = 20  # so that a large checkpoint takes at most 5% of the time
@@ -82,7 +82,7 @@ class Ledger:
         done = min(len(batch), len(self._rows) - len(self))
         self._reached += done
         for _, part in self._runner.chunks([(model, batch[done:])], len(self), later=later):
-            if len(self) and (change := changed_shapes(self.table.shapes, part.shapes)):
+            if len(self) and (change := self._change_of_shape(part)):
                 raise fault(change, batch[done : done + 1], 0, len(self))
             self._rows.append(replace(part, strata=strata[done : done + len(part)]), self._expected)
             self._reached = len(self._rows)
@@ -91,6 +91,15 @@ class Ledger:
             if time.monotonic() >= self._next_save:
                 self._save()
             yield
+
+    def _change_of_shape(self, part: Table) -> str:
+        """Rows from an earlier release may lack some hidden outputs, which new rows then lose."""
+        expected = {n: s for n, s in self.table.shapes.items() if not n.startswith(LEARNED)}
+        for name in [name for name in part.outputs if name not in expected]:
+            if name.startswith("_") and not name.startswith(LEARNED):
+                del part.outputs[name]
+        found = {n: s for n, s in part.shapes.items() if not n.startswith(LEARNED)}
+        return changed_shapes(expected, found)
 
     def stop(self) -> None:
         """Stop the workers and the progress bar, and save what is finished."""

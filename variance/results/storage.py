@@ -19,7 +19,7 @@ from variance.results.record import Identity, Record
 from variance.results.strata import StrataSummary
 from variance.results.summary import Layout, Summary
 from variance.results.tails import Tails
-from variance.table import Table
+from variance.table import Table, Traces
 
 FORMAT = "variance-results"
 VERSION = 1
@@ -50,12 +50,14 @@ def load_results(path: Path) -> dict[str, Any]:
 
 def record_fields(record: Record) -> dict[str, Any]:
     """A record, as `write` takes it."""
-    return {"identity": asdict(record.identity), "table": vars(record.table)}
+    watched = {side: vars(traces) for side, traces in record.table.watched.items()}
+    return {"identity": asdict(record.identity), "table": vars(record.table) | {"watched": watched}}
 
 
 def record_from(fields: dict[str, Any]) -> Record:
     """The record that gave these fields."""
-    table = Table(**fields["table"])
+    watched = {side: Traces(**each) for side, each in fields["table"].get("watched", {}).items()}
+    table = Table(**fields["table"] | {"watched": watched})
     for column in (*table.outputs.values(), *table.draws.values(), table.strata):
         if len(column) != len(table) or column.dtype.kind not in "biuf":
             raise ValueError("its columns are not numbers, one row a replication")

@@ -45,6 +45,7 @@ class Batch:
         self.replications: Array = np.asarray(numbers, np.uint64)
         self.generator = generator or SFC64()
         self.draws: dict[str, Array] = {}
+        self.traces: list[Any] = []  # of each row that was watched
         self._prefix = ""
         self._shared: dict[str, Array] = {}
         self._fixed: dict[tuple[str, int], Array] = {}
@@ -63,7 +64,7 @@ class Batch:
         part._fixed = {key: values[rows] for key, values in self._fixed.items()}
         part._boxes = {key: bounds[rows] for key, bounds in self._boxes.items()}
         part._transforms = tuple(t._replace(parameter=t.parameter[rows]) for t in self._transforms)
-        part.draws, part._heads = {}, {}
+        part.draws, part.traces, part._heads = {}, [], {}
         return part
 
     @property

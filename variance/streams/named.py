@@ -72,10 +72,9 @@ class Streams:
 
     def restarted(self, prefix: str = "") -> "Streams":
         """The same numbers from the start, for a second model; with a `prefix`, others."""
-        if self._watch and not prefix:
-            self._watch.stop()
         again = Streams.__new__(Streams)
         again._attach(self._batch, self._row, self._prefix + prefix, self._opened)
+        again._watch = self._watch and self._watch.again(prefix)
         return again
 
     def _unrecorded(self, name: str) -> Stream:

@@ -30,6 +30,9 @@ class Watch(Protocol):
     def stop(self) -> None:
         """Note no more, since the model may now see a uniform before it draws it."""
 
+    def again(self, prefix: str) -> "Watch | None":
+        """The watch on the streams when they are restarted with this prefix."""
+
 
 class UniformStream(NumpyGenerator):
     """The part of a `Stream` that keeps its place."""
