@@ -83,6 +83,8 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
     layout, count = groups.layout, groups.strata.count
     corrected = correction.correct(groups) if correction else Corrected(repeat(Adjustment(), count))
     raw_is_kept = correction is not None or groups.size > 1
+    is_plain = count == 1 and not raw_is_kept
+    is_crude = is_plain and spent == groups.count - groups.pilot
     shown = [name for name in layout.shapes if not name.startswith("_")]
     scalars = {name: layout.columns[name].start for name in shown if not layout.shapes[name]}
     ours, crude = Spread(layout.width), Spread(layout.width)
@@ -101,7 +103,8 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
         per_square = adjustment.inflation / (n - 1)
         variance = values.root.squares * per_square
         ours.add(values, per_square / n / count**2, 1 / (n * count) ** 3)
-        crude.add(raw, 1 / (count * raw.count * spent), 1 / (count * raw.count * spent**2))
+        if not is_crude:
+            crude.add(raw, 1 / (count * raw.count * spent), 1 / (count * raw.count * spent**2))
         degrees.add(variance / n, n - 1 - adjustment.lost_freedom)
         means.append(values.mean)
         raw_means.append(raw.mean)
@@ -109,13 +112,16 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
         if adjustment.beta is not None:
             betas.append(adjustment.beta[:, list(scalars.values())][list(corrected.names.values())])
 
-    crude.root.add((raw_means - _average(raw_means)) / np.sqrt(count * spent))
+    del values, raw  # with thousands of outputs, each root is large
+    if is_crude:
+        crude = ours
+    else:
+        crude.root.add((raw_means - _average(raw_means)) / np.sqrt(count * spent))
     varies = ours.root.squares > _ROUNDING**2 * crude.root.squares
-    errors = ours.root.matrix() * varies
-    crude.root.add(errors / np.sqrt(spent))
-    is_plain = count == 1 and not raw_is_kept
-    is_crude = is_plain and spent == groups.count - groups.pilot
-    crude_errors = errors if is_crude else crude.root.matrix()
+    errors = crude_errors = ours.root.matrix() * varies
+    if not is_crude:
+        crude.root.add(errors / np.sqrt(spent))
+        crude_errors = crude.root.matrix()
     loadings = ours.extremes.loadings(errors)
     tails = Tails(
         runs=spent,

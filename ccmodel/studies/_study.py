@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike
 
 from ccmodel import units
 from ccmodel.cli import _output
-from ccmodel.cli.study import FORMATS, add_options, settings
 from ccmodel.errors import InputError
 from ccmodel.plots import style
 from ccmodel.studies._published import Entry, Key, Published
+from ccmodel.study_options import FORMATS, add_options, settings
 from variance import Estimate, text
 from variance.atomic import replacing
 

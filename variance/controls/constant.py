@@ -78,9 +78,29 @@ def classical(fitting: Fitting, pool: list[int], sums: Sums) -> Iterator[Adjustm
             yield Adjustment(regressed, lost, extrapolation * (n - 1) / (n - 1 - lost), beta)
 
 
-def given(fitting: Fitting, beta: Array) -> Adjustment:
-    """The adjustment with the user's own coefficients."""
-    return Adjustment(lambda members, values: values - fitting.controls(members) @ beta, beta=beta)
+def given(fitting: Fitting, coefficients: dict[tuple[str, str], float]) -> Adjustment:
+    """The adjustment with the user's own coefficient for each (output, control).
+
+    Arrays of one shape are paired element by element. Otherwise the control is added up. `beta`
+    has a row for each control that is a number.
+    """
+    layout, columns = fitting.groups.layout, fitting.known.columns
+    shapes = fitting.groups.table.shapes
+
+    def apply(members: Array, values: Array) -> Array:
+        corrected, controls = values.copy(), fitting.controls(members)
+        for (output, control), value in coefficients.items():
+            part = controls[:, columns[control]]
+            part = part if shapes[control] == shapes[output] else part.sum(axis=1, keepdims=True)
+            corrected[:, layout.columns[output]] -= value * part
+        return corrected
+
+    numbers = [control for control in columns if not shapes[control]]
+    beta = np.zeros((len(numbers), layout.width))
+    for (output, control), value in coefficients.items():
+        if control in numbers:
+            beta[numbers.index(control), layout.columns[output]] = value
+    return Adjustment(apply, beta=beta)
 
 
 def _average_controls(fitting: Fitting, members: Array) -> Array:

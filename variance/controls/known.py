@@ -14,6 +14,8 @@ from variance.results.notes import Note
 
 # A control's average this many standard errors from its stated mean is no accident.
 _IMPLAUSIBLE = 6
+# A fit holds controls × (controls + outputs) numbers, so a longer array is added up in pieces.
+_MOST_ELEMENTS = 256
 
 
 @dataclass(frozen=True)
@@ -101,26 +103,41 @@ def _tanh_sinh(step: float) -> tuple[Array, Array]:
 
 
 class KnownControls:
-    """Known means applied to one run. `pointwise` centres on a(U), not on the stratum's mean."""
+    """Known means applied to one run. `pointwise` centres on a(U), not on the stratum's mean.
 
-    def __init__(self, known: tuple[KnownMean, ...], groups: Groups, pointwise: bool) -> None:
+    Unless they are wanted `whole`, long arrays are `pooled` into sums of neighbouring elements.
+    """
+
+    def __init__(
+        self, known: tuple[KnownMean, ...], groups: Groups, pointwise: bool, whole: bool = False
+    ) -> None:
         self._known, self._groups, self._pointwise = known, groups, pointwise
-        self._shapes = groups.table.shapes
+        self._shapes, self._whole = groups.table.shapes, whole
         self._means = [k.in_strata(groups.strata, self._shapes[k.name]) for k in known]
         self.columns: dict[str, slice] = {}
+        self.pooled: list[str] = []
         offsets, scales, start = [np.zeros((groups.strata.count, 0))], [np.zeros(0)], 0
         for control, means in zip(known, self._means, strict=True):
-            self.columns[control.name] = slice(start, start + means.shape[1])
-            offsets.append(means - means.mean(axis=0))
-            scales.append(np.abs(means).max(axis=0))
+            offsets.append(self._pool(means - means.mean(axis=0)))
+            scales.append(self._pool(np.abs(means).max(axis=0)))
+            self.columns[control.name] = slice(start, start + len(scales[-1]))
+            if len(scales[-1]) < means.shape[1]:
+                self.pooled.append(control.name)
             if control.variance is not None:
-                offsets.append(np.zeros_like(means))
-                scales.append(control._fitted(control.variance, self._shapes[control.name]))
+                offsets.append(np.zeros_like(offsets[-1]))
+                variance = control._fitted(control.variance, self._shapes[control.name])
+                scales.append(self._pool(variance))
             start = sum(map(len, scales))
         self.offsets = np.concatenate(offsets, axis=1)
         """How far each stratum's mean lies from the overall one."""
         self.scale = np.concatenate(scales)
         """The size that each control's rounding error is relative to."""
+
+    def _pool(self, values: Array) -> Array:
+        size = values.shape[-1]
+        if self._whole or size <= _MOST_ELEMENTS:
+            return values
+        return np.add.reduceat(values, np.arange(_MOST_ELEMENTS) * size // _MOST_ELEMENTS, axis=-1)
 
     def values(self, members: Array) -> Array:
         """The centred controls of these groups."""
@@ -136,7 +153,7 @@ class KnownControls:
             if control.variance is not None:
                 variance = control._fitted(control.variance, shape)
                 columns.append((raw - means.mean(axis=0)) ** 2 - variance)
-        return groups.averaged(np.hstack(columns))
+        return groups.averaged(np.hstack([self._pool(column) for column in columns]))
 
     def doubts(self) -> list[str]:
         """A warning for each control whose stated mean the runs contradict."""

@@ -1,8 +1,17 @@
-"""Least squares from sums of products, for several training sets and outputs at once."""
+"""The coefficients β of control variates, by least squares and by ridge regression.
+
+C is the matrix of controls less their known means, with a row for each run, and y is an output.
+A fit needs only the cross-products C'C, C'y and y'y. `Sums` collects those a block of runs at a
+time, so the runs are never held together.
+
+Cross-fitting needs one fit for each training set, and a model has many outputs. All are fitted at
+once: in every array the first axis is the training set and, if it has outputs, they are the last.
+To follow the algebra, ignore both. No array has two axes of outputs.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,139 +26,199 @@ _COLLINEAR = 1e-10  # an eigenvalue of the controls' correlations
 # Among many controls, some combination may vary in one row alone, and fit that row at any price.
 # This penalty, over the number of rows, bounds the price.
 _LEAST_PENALTY, _FEW_CONTROLS = 0.3, 3
-_FEWEST_SEEN = 20  # rows in which a control that is mostly zero is not
-_BY_CHANCE = 1e-5  # that sound controls average so far from their means
+_FEWEST_NONZERO = 20  # rows, for a control that is mostly zero
+_SIGNIFICANCE = 1e-5  # the chance that sound controls fail a test of their means
 
 
 @dataclass(frozen=True)
 class Sums:
-    """Weighted sums of controls c and outputs y. The first axis is the fold or the training set.
+    """The sufficient statistics of a weighted regression. Each row has a weight w."""
 
-    `seen` counts the rows in which each control is not zero. `c` stays about the known means.
-    """
-
-    rows: Array
-    seen: Array
-    squared_weight: Array
-    weight: Array
-    c: Array
-    y: Array
-    cc: Array
-    cy: Array
-    yy: Array
+    rows: Array  # n
+    nonzero: Array  # for each control, the rows in which it is not 0
+    squared_weight: Array  # Σ w²
+    weight: Array  # Σ w
+    c: Array  # Σ w c
+    y: Array  # Σ w y
+    cc: Array  # Σ w c c', or C'C
+    cy: Array  # Σ w c y, or C'y
+    yy: Array  # Σ w y², or y'y
 
     @classmethod
     def by_fold(cls, c: Array, y: Array, folds: Array, count: int, weight: float) -> "Sums":
-        """The sums over the rows in each of `count` folds."""
+        """The sums over each of `count` folds, where row i belongs to `folds[i]`."""
         rows = np.bincount(folds, minlength=count)
-        # Padded with zeros to one length, all the folds go through one matrix product.
-        filled, order = np.arange(rows.max()) < rows[:, None], np.argsort(folds, kind="stable")
-        a, b = (np.zeros((*filled.shape, part.shape[1])) for part in (c, y))
-        a[filled], b[filled] = c[order], y[order]
-        sums = (
-            rows,
-            a.sum(axis=1),
-            b.sum(axis=1),
-            a.mT @ a,
-            a.mT @ b,
-            np.einsum("fij,fij->fj", b, b),
+        c, y = (_stacked_by_fold(values, folds, rows) for values in (c, y))
+        return cls(
+            rows=rows.astype(float),
+            nonzero=np.count_nonzero(c, axis=1).astype(float),
+            squared_weight=weight**2 * rows,
+            weight=weight * rows,
+            c=weight * c.sum(axis=1),
+            y=weight * y.sum(axis=1),
+            cc=weight * (c.mT @ c),
+            cy=weight * (c.mT @ y),
+            yy=weight * np.einsum("fij,fij->fj", y, y),
         )
-        seen = np.count_nonzero(a, axis=1).astype(float)
-        return cls(rows.astype(float), seen, weight**2 * rows, *(weight * part for part in sums))
 
     def __add__(self, other: "Sums") -> "Sums":
-        return Sums(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Sums(**{name: ours + getattr(other, name) for name, ours in vars(self).items()})
 
     def over(self, training: Array) -> "Sums":
-        """The sums over training sets, each a 0/1 row with an entry for each fold."""
-        flat = [(training @ s.reshape(len(s), -1), s.shape[1:]) for s in vars(self).values()]
-        return Sums(*(sums.reshape(len(training), *shape) for sums, shape in flat))
+        """The sums over training sets, where `training[t, f]` is 1 if set t includes fold f."""
+        return Sums(**{name: np.tensordot(training, sums, 1) for name, sums in vars(self).items()})
 
     def centred(self) -> "Sums":
-        """The sums about their own means, which uses up one row."""
+        """The sums after fitting an intercept: Σ w (c − c̄)(y − ȳ) = Σ w c y − c̄ Σ w y.
+
+        That costs one degree of freedom. `c` is left as it was, to test the known means by.
+        """
         weight = np.where(self.weight > 0, self.weight, 1)[:, None]
-        c, y = self.c / weight, self.y / weight
+        mean_c, mean_y = self.c / weight, self.y / weight
         return replace(
             self,
             rows=np.maximum(self.rows - 1, 0),
-            y=np.zeros_like(y),
-            cc=self.cc - c[:, :, None] * self.c[:, None, :],
-            cy=self.cy - c[:, :, None] * self.y[:, None, :],
-            yy=self.yy - y * self.y,
+            y=np.zeros_like(self.y),
+            cc=self.cc - _outer(mean_c, self.c),
+            cy=self.cy - _outer(mean_c, self.y),
+            yy=self.yy - mean_y * self.y,
         )
 
 
-def _principal_axes(sums: Sums, scale: Array, subset: Sequence[int]) -> tuple[Array, Array]:
-    """The variances and the directions of standardised controls. Useless ones have variance 0."""
-    cc = sums.cc[:, subset][:, :, subset]
-    squares = np.einsum("fii->fi", cc)
-    varies = squares > sums.weight[:, None] * (_CONSTANT * scale[subset]) ** 2
-    shrink = varies / np.sqrt(np.where(varies, squares, 1))
-    variances, axes = np.linalg.eigh(cc * shrink[:, :, None] * shrink[:, None, :])
-    return np.where(variances > _COLLINEAR, variances, 0), axes * shrink[:, :, None]
+class _Components(NamedTuple):
+    """Uncorrelated combinations z = Cv of the controls: a column v of `directions` for each.
 
-
-def _guarded_axes(sums: Sums, scale: Array, subset: Sequence[int]) -> tuple[Array, Array]:
-    """`_principal_axes`, without what these rows have seen too little of.
-
-    A control that is nearly always zero, or that averages far from its known mean, has a rare
-    part that the rows have missed. A coefficient fitted to the rest would be wild.
+    `eigenvalues` holds d = z'z, or 0 for a component that is not to be used.
     """
-    rows, weight = np.maximum(sums.rows, 1)[:, None], np.maximum(sums.weight, 1e-300)[:, None]
-    noise = np.maximum(sums.squared_weight, 1e-300)[:, None] / weight
-    off = sums.c**2 > noise * np.einsum("fii->fi", sums.cc) * _limit(1, rows)
-    kept = ~off & (sums.seen >= np.minimum(_FEWEST_SEEN, rows / 2))
-    sums = replace(sums, c=sums.c * kept, cc=sums.cc * kept[:, :, None] * kept[:, None, :])
-    variances, axes = _principal_axes(sums, scale, subset)
-    # The same can hold of a combination alone. Hotelling's test finds it, but not which control
-    # is at fault, so the whole subset goes.
-    along = np.einsum("fi,fij->fj", sums.c[:, subset], axes)
-    distance = (along**2 / np.maximum(variances, _COLLINEAR)).sum(axis=1, keepdims=True) / noise
-    sound = distance <= _limit(np.count_nonzero(variances, axis=1, keepdims=True), rows)
-    return variances * sound, axes
+
+    eigenvalues: Array
+    directions: Array
 
 
-def _limit(controls: Any, rows: Array) -> Array:
-    """The value that Hotelling's T² passes only `_BY_CHANCE`."""
-    controls = np.maximum(controls, 1)
-    spare = np.maximum(rows - controls + 1, 1)
-    return controls * (rows + 1) / spare * special.fdtri(controls, spare, 1 - _BY_CHANCE)
+class _Fit(NamedTuple):
+    """Coefficients, their effective degrees of freedom, and their cross-validation score."""
+
+    beta: Array
+    freedom: Array
+    score: Array
 
 
 def inverse(sums: Sums, scale: Array) -> tuple[Array, int]:
-    """The first set's inverse of c'c, without constant or collinear controls, and its rank."""
-    variances, axes = (part[0] for part in _principal_axes(sums, scale, list(range(len(scale)))))
-    useful = variances > 0
-    return (axes[:, useful] / variances[useful]) @ axes[:, useful].T, int(useful.sum())
+    """The pseudo-inverse (C'C)⁺ = Σ v v' / d of the first training set, and its rank.
+
+    Ordinary least squares is then β = (C'C)⁺ C'y. `scale` is each control's size.
+    """
+    components = _principal_components(sums, scale, list(range(len(scale))))
+    used = components.eigenvalues[0] > 0
+    d, v = components.eigenvalues[0, used], components.directions[0][:, used]
+    return (v / d) @ v.T, int(used.sum())
 
 
 def penalised(sums: Sums, scale: Array, subsets: Sequence[Sequence[int]]) -> tuple[Array, Array]:
     """Ridge coefficients (sets, controls, outputs), and the degrees of freedom that they use.
 
-    For each set and output, generalised cross-validation picks a subset of the controls and a
-    penalty, or no controls at all.
+    Each training set and output takes whichever of the `subsets` of controls has the least score
+    in `_ridge`. With no controls at all, the score is y'y / n².
+    """
+    n = np.maximum(sums.rows, 1)[:, None]
+    best = _Fit(np.zeros_like(sums.cy), np.zeros_like(sums.yy), np.maximum(sums.yy, 0) / n**2)
+    for subset in subsets:
+        fit = _ridge(sums, _screened_components(sums, scale, subset), subset)
+        better = fit.score < best.score
+        best = _Fit(
+            np.where(better[:, None, :], fit.beta, best.beta),
+            np.where(better, fit.freedom, best.freedom),
+            np.where(better, fit.score, best.score),
+        )
+    return best.beta, best.freedom
+
+
+def _ridge(sums: Sums, components: _Components, subset: Sequence[int]) -> _Fit:
+    """Ridge regression, with the penalty λ that generalised cross-validation (GCV) prefers.
+
+    The components are uncorrelated, so each is fitted on its own, and shrunk by s = d / (d + λ):
+
+        β = Σ v (z'y) / (d + λ)
+        df = Σ s
+        RSS = y'y − Σ (2 − s) (z'y)² / (d + λ)
+        GCV = RSS / (n − 1.4 df)²
+    """
+    n = np.maximum(sums.rows, 1)[:, None, None]
+    zy = components.directions.mT @ sums.cy[:, subset]
+
+    # Every λ is tried at once, on the middle axis.
+    d = components.eigenvalues[:, None, :]
+    least = _LEAST_PENALTY / n if len(subset) > _FEW_CONTROLS else 0
+    reciprocal = 1 / np.where(d > 0, d + _PENALTIES[:, None] + least, np.inf)
+    shrinkage = d * reciprocal
+    df = shrinkage.sum(axis=2)
+    rss = sums.yy[:, None, :] - ((2 - shrinkage) * reciprocal) @ zy**2
+    spare = n - _COST_OF_A_COEFFICIENT * df[:, :, None]
+    gcv = np.where(spare >= 1, np.maximum(rss, 0) / np.maximum(spare, 1) ** 2, np.inf)
+
+    each_set, best_penalty = np.arange(len(gcv))[:, None], gcv.argmin(axis=1)
+    beta = np.zeros_like(sums.cy)
+    beta[:, subset] = components.directions @ (reciprocal[each_set, best_penalty].mT * zy)
+    return _Fit(beta, df[each_set, best_penalty], gcv.min(axis=1))
+
+
+def _principal_components(sums: Sums, scale: Array, subset: Sequence[int]) -> _Components:
+    """The eigenvectors of the controls' correlations, S C'C S = U D U', as directions V = S U.
+
+    S is diagonal, and standardises each control. A constant or collinear one gives d = 0.
+    """
+    cc = sums.cc[:, subset][:, :, subset]
+    squares = _diagonal(cc)
+    varies = squares > sums.weight[:, None] * (_CONSTANT * scale[subset]) ** 2
+    s = 1 / np.sqrt(np.where(varies, squares, np.inf))
+    d, u = np.linalg.eigh(cc * _outer(s, s))
+    return _Components(np.where(d > _COLLINEAR, d, 0), s[:, :, None] * u)
+
+
+def _screened_components(sums: Sums, scale: Array, subset: Sequence[int]) -> _Components:
+    """The principal components, without controls that these rows have seen too little of.
+
+    A control that is nearly always zero, or that averages far from its known mean, has a rare
+    part that the rows have missed. A coefficient fitted to the rest would be wild. The mean is
+    tested for each control by Student's t² = n c̄² / s², and for all together by Hotelling's
+    T² = n c̄' Σ⁻¹ c̄ = n Σ z̄² / d. With unequal weights, n is (Σ w)² / Σ w².
     """
     rows = np.maximum(sums.rows, 1)[:, None]
-    best = np.maximum(sums.yy, 0) / rows**2
-    beta, used = np.zeros_like(sums.cy), np.zeros_like(best)
-    for subset in subsets:
-        variances, axes = _guarded_axes(sums, scale, subset)
-        along = axes.transpose(0, 2, 1) @ sums.cy[:, subset]
-        spread = variances[:, None, :]
-        least = _LEAST_PENALTY / rows[:, :, None] * (len(subset) > _FEW_CONTROLS)
-        gain = (spread > 0) / np.where(spread > 0, spread + _PENALTIES[:, None] + least, 1)
-        freedom = (gain * spread).sum(axis=2)
-        left = sums.yy[:, None, :] - (gain * (2 - gain * spread)) @ along**2
-        spare = (rows - _COST_OF_A_COEFFICIENT * freedom)[:, :, None]
-        scores = np.where(spare >= 1, np.maximum(left, 0) / np.maximum(spare, 1) ** 2, np.inf)
-        choice = scores.argmin(axis=1)
-        better = scores.min(axis=1) < best
-        chosen = np.take_along_axis(gain, choice[:, :, None], axis=1).transpose(0, 2, 1)
-        candidate = np.zeros_like(beta)
-        candidate[:, subset] = axes @ (chosen * along)
-        beta = np.where(better[:, None, :], candidate, beta)
-        used = np.where(better, np.take_along_axis(freedom, choice, axis=1), used)
-        best = np.minimum(best, scores.min(axis=1))
-    return beta, used
+    per_row = (np.maximum(sums.squared_weight, 1e-300) / np.maximum(sums.weight, 1e-300))[:, None]
+    off_centre = sums.c**2 > per_row * _diagonal(sums.cc) * _critical_t_squared(1, rows)
+    kept = ~off_centre & (sums.nonzero >= np.minimum(_FEWEST_NONZERO, rows / 2))
+    sums = replace(sums, c=sums.c * kept, cc=sums.cc * _outer(kept, kept))
+
+    d, directions = _principal_components(sums, scale, subset)
+    z = np.einsum("fi,fij->fj", sums.c[:, subset], directions)
+    t_squared = (z**2 / np.maximum(d, _COLLINEAR)).sum(axis=1, keepdims=True) / per_row
+    # This test cannot say which control is at fault, so the whole subset goes.
+    sound = t_squared <= _critical_t_squared(np.count_nonzero(d, axis=1, keepdims=True), rows)
+    return _Components(d * sound, directions)
+
+
+def _critical_t_squared(controls: Any, freedom: Array) -> Array:
+    """The critical value of T² for p controls and ν degrees of freedom.
+
+    That is p (ν + 1) / (ν − p + 1) times the value for F(p, ν − p + 1). It has ν + 1 for the usual
+    ν because the covariances here are sums over ν + 1 rows, divided by that number.
+    """
+    p = np.maximum(controls, 1)
+    spare = np.maximum(freedom - p + 1, 1)
+    return p * (freedom + 1) / spare * special.fdtri(p, spare, 1 - _SIGNIFICANCE)
+
+
+def _stacked_by_fold(values: Array, folds: Array, rows: Array) -> Array:
+    """The values as (fold, row, column), padded with zeros, so one product serves every fold."""
+    filled = np.arange(rows.max()) < rows[:, None]
+    stacked = np.zeros((*filled.shape, values.shape[1]))
+    stacked[filled] = values[np.argsort(folds, kind="stable")]
+    return stacked
+
+
+def _outer(a: Array, b: Array) -> Array:
+    return a[:, :, None] * b[:, None, :]
+
+
+def _diagonal(matrices: Array) -> Array:
+    return np.diagonal(matrices, axis1=1, axis2=2)

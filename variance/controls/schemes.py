@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import chain, repeat
 from typing import Any
 
-import numpy as np
-
 from variance.analysis import Adjustment, Corrected
-from variance.checks import Array, listed
+from variance.checks import listed
 from variance.controls import constant
 from variance.controls.draws import DrawControls
 from variance.controls.fitting import Fitting
@@ -62,7 +60,7 @@ class Scheme:
         if self.number == 1:
             return Corrected(repeat(Adjustment(), groups.strata.count))
         pointwise = self.number == 5 and all(control.is_conditional for control in self.known)
-        known = KnownControls(self.known, groups, pointwise)
+        known = KnownControls(self.known, groups, pointwise, not isinstance(self.coefficients, str))
         draws = None
         if self.automatic:
             draws = DrawControls(groups, self.streams, self.quadratic, pointwise)
@@ -71,7 +69,11 @@ class Scheme:
         fitting = Fitting(groups, known, draws, source)
         corrected = self._fitted(fitting) if width else replace(self, number=1).correct(groups)
         shapes = groups.table.shapes
-        corrected.names = {n: at.start for n, at in known.columns.items() if not shapes[n]}
+        numbers = {n: at.start for n, at in known.columns.items() if not shapes[n]}
+        corrected.names = {n: i for i, n in enumerate(numbers)} if source == "given" else numbers
+        if known.pooled:
+            note = f"{listed(known.pooled)} is too long to fit whole, so neighbours were added up."
+            corrected.notes.append(Note(note, "fallback"))
         corrected.warnings = warnings + known.doubts() + (draws.doubts if draws else [])
         return corrected
 
@@ -115,18 +117,15 @@ class Scheme:
             corrected.notes.append(Note(note, "fallback"))
         return corrected
 
-    def _given(self, fitting: Fitting) -> Array:
+    def _given(self, fitting: Fitting) -> dict[tuple[str, str], float]:
         layout, columns = fitting.groups.layout, fitting.known.columns
         wanted = self.coefficients
         if not isinstance(wanted, Mapping):
             plain = [name for name in layout.shapes if name not in columns]
             wanted = {output: dict.fromkeys(columns, wanted) for output in plain}
-        beta = np.zeros((len(fitting.scale), layout.width))
-        for output, by_control in wanted.items():
+        for output in wanted:
             if output not in layout.shapes:
                 raise ValueError(f"coefficients names {output!r}, which the model does not return")
-            for control, value in by_control.items():
-                block = beta[columns[control], layout.columns[output]]
-                paired = fitting.groups.table.shapes[control] == layout.shapes[output]
-                block[:] = value * (np.eye(len(block)) if paired else 1)
-        return beta
+        return {
+            (x, c): value for x, by_control in wanted.items() for c, value in by_control.items()
+        }

@@ -4,6 +4,7 @@ A root is any matrix R whose R'R is the covariance. Each row is then a direction
 estimates err together, which is all that the delta method needs.
 """
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,43 +22,56 @@ class Root:
         self.squares = np.zeros(width)
         self._parts: list[Array] = [np.zeros((0, width))]
         self._rows = 0
+        self._sums: Array | None = None
 
     def add(self, rows: Array) -> None:
         """Take in more rows."""
         self.squares += np.einsum("ij,ij->j", rows, rows)
         self._parts.append(rows)
         self._rows += len(rows)
-        if self._rows > 4 * MOST_ROWS:
+        if len(self.squares) > MOST_ROWS and self._rows > MOST_ROWS:
+            self._fold()
+        elif self._rows > 4 * MOST_ROWS:
             self._parts = [self.matrix()]
             self._rows = len(self._parts[0])
 
+    def _fold(self) -> None:
+        """Add the rows in turn to so many sums, which keep the correlations to about 3%."""
+        if self._sums is None:
+            self._sums = np.zeros((MOST_ROWS, len(self.squares)))
+        turn = self._rows - sum(map(len, self._parts))
+        for row in chain.from_iterable(self._parts):
+            self._sums[turn % MOST_ROWS] += row
+            turn += 1
+        self._parts = []
+
     def loose(self) -> Array:
         """A root that may have more rows than it needs."""
-        return self._parts[-1] if len(self._parts) == 2 and not len(self._parts[0]) else self._all()
+        if self._sums is not None:
+            lengths = np.sqrt(np.einsum("ij,ij->j", self._sums, self._sums))
+            return self._sums * (np.sqrt(self.squares) / np.where(lengths > 0, lengths, 1))
+        if len(self._parts) == 2 and not len(self._parts[0]):
+            return self._parts[1]
+        return np.concatenate(self._parts)
 
     def matrix(self) -> Array:
-        """A root with few rows. It is exact for up to `MOST_ROWS` columns."""
+        """A root with few rows. It is exact for up to `MOST_ROWS` columns, or rows."""
         rows = self.loose()
         width = rows.shape[1]
-        if len(rows) <= min(width, MOST_ROWS):
+        if len(rows) <= width:
             return rows
         scale = np.sqrt(self.squares)
         divisor = np.where(scale > 0, scale, 1)
-        if width <= MOST_ROWS:
-            values, vectors = np.linalg.eigh((rows.T @ rows) / divisor / divisor[:, None])
-            values[values < 1e-14 * width] = 0
-            return (vectors * np.sqrt(values)).T * scale
-        # Sums of independent rows, like batch means, keep the correlations to about 3%.
-        sums = np.array([rows[first::MOST_ROWS].sum(axis=0) for first in range(MOST_ROWS)])
-        lengths = np.linalg.norm(sums, axis=0)
-        return sums * (scale / np.where(lengths > 0, lengths, 1))
-
-    def _all(self) -> Array:
-        return np.concatenate(self._parts)
+        values, vectors = np.linalg.eigh((rows.T @ rows) / divisor / divisor[:, None])
+        values[values < 1e-14 * width] = 0
+        return (vectors * np.sqrt(values)).T * scale
 
 
 class Extremes:
-    """Collects rows, and keeps those that lie farthest out. They decide any skewness."""
+    """Collects rows, and keeps those that lie farthest out. They decide any skewness.
+
+    Past `MOST_ROWS` columns it keeps none, since each column would need rows of its own.
+    """
 
     def __init__(self, width: int) -> None:
         self._parts: list[Array] = [np.zeros((0, width))]
@@ -65,6 +79,8 @@ class Extremes:
 
     def add(self, rows: Array) -> None:
         """Take in more rows."""
+        if rows.shape[1] > MOST_ROWS:
+            return
         self._parts.append(_farthest(rows))
         self._rows += len(self._parts[-1])
         if self._rows > 4 * _MOST_EXTREMES:
@@ -76,6 +92,8 @@ class Extremes:
 
     def loadings(self, root: Array) -> Array:
         """The matrix L for which L @ root is `rows`, by least squares."""
+        if not self._rows:
+            return np.zeros((0, len(root)))
         lengths = np.linalg.norm(root, axis=0)
         scale = (lengths > 0) / np.where(lengths > 0, lengths, 1)
         root = root * scale

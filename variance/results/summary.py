@@ -81,18 +81,18 @@ class Summary:
                 raise ValueError(f"crude_measures gives {name!r}, but measures has none like it")
             ours = crude[:, self.layout.columns[name]]
             theirs = rival.crude_root[:, rival.layout.columns[name]]
-            np.copyto(ours, theirs, where=(theirs**2).sum(axis=0) < (ours**2).sum(axis=0))
+            np.copyto(ours, theirs, where=_lengths(theirs) < _lengths(ours))
         return replace(self, crude_root=crude)
 
     @cached_property
     def seen_errors(self) -> Array:
         """The standard errors that the runs show."""
-        return np.linalg.norm(self.root, axis=0)
+        return _lengths(self.root)
 
     @cached_property
     def crude_errors(self) -> Array:
         """The standard errors of crude Monte Carlo with as many runs."""
-        return np.linalg.norm(self.crude_root, axis=0)
+        return _lengths(self.crude_root)
 
     @cached_property
     def errors(self) -> Array:
@@ -111,7 +111,7 @@ class Summary:
     @cached_property
     def _reductions(self) -> Array:
         rival = self.crude_root if self.yardstick is None else self.yardstick
-        crude = np.linalg.norm(rival, axis=0)
+        crude = _lengths(rival)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(crude == self.errors, 1.0, (crude / self.errors) ** 2)
 
@@ -122,22 +122,24 @@ class Summary:
         crude = root if self.crude_root is self.root else linear.along(self.crude_root)
         # Each result has the degrees of freedom of its inputs, in proportion to their effect on it.
         effects, scarcity = np.zeros((2, linear.layout.width))
+        cubes = np.zeros((2, linear.layout.width))
         for name, move in linear.moves(self.errors):
             own = self.layout.pick(self.freedom, name)
-            least = np.min(own, initial=np.inf)
-            shapes = linear.layout.shapes.items()
-            spread = {n: own if s == np.shape(own) else np.full(s, least) for n, s in shapes}
-            effects, scarcity = effects + move**2, scarcity + move**2 / linear.flat(spread)
+            effects += move**2
+            scarcity += move**2 / linear.matched(own, np.min(own, initial=np.inf))
+            if self.tails is not None and not len(self.tails.loadings):
+                both = self.tails.skewness, self.tails.crude_skewness
+                cubes += move**3 * [linear.matched(self.layout.pick(s, name), 0) for s in both]
         most = self.freedom.max(initial=1)
         freedom = np.divide(effects, scarcity, out=np.full_like(effects, most), where=scarcity > 0)
         # Where the inputs' errors cancel, only rounding is left.
-        root, crude = (
-            np.where((r**2).sum(axis=0) < _CANCELLED * effects, 0, r) for r in (root, crude)
-        )
+        for each in (root, crude):
+            each[:, _lengths(each) ** 2 < _CANCELLED * effects] = 0
         tails = self.tails
         if tails is not None:
             unmet = self._unmet(linear, tails, flat=np.count_nonzero(root, axis=0) == 0)
-            tails = tails.derived(root, crude, effects > 0, unmet)
+            of_inputs = cubes / np.where(effects > 1e-200, effects, np.inf) ** 1.5
+            tails = tails.derived(root, crude, effects > 0, unmet, of_inputs)
         yardstick = None if self.yardstick is None else linear.along(self.yardstick)
         parts = linear.layout, linear.value, freedom, root, crude
         return Summary(*parts, {}, tails, self.student, yardstick, self.step)
@@ -157,18 +159,25 @@ class Summary:
         kept = {n: s for n, s in self.layout.shapes.items() if n not in first.layout.shapes}
         places = np.arange(self.layout.width)
         columns = np.concatenate([places[:0], *(places[self.layout.columns[n]] for n in kept)])
-        mean, freedom, root, crude = (
-            np.concatenate([getattr(first, field), getattr(self, field)[..., columns]], axis=-1)
-            for field in ("mean", "freedom", "root", "crude_root")
-        )
-        crude = root if all(s.crude_root is s.root for s in (self, first)) else crude
+
+        def joined(field: str) -> Array:
+            ours = getattr(self, field)
+            ours = ours if len(columns) == len(places) else ours[..., columns]
+            return np.concatenate([getattr(first, field), ours], axis=-1)
+
+        mean, freedom, root = map(joined, ("mean", "freedom", "root"))
+        crude = root if all(s.crude_root is s.root for s in (self, first)) else joined("crude_root")
         limits = {name: ends for name, ends in self.limits.items() if name in kept}
         tails = self.tails and first.tails and self.tails.after(first.tails, columns)
         yardstick = None
         if self.yardstick is not None and first.yardstick is not None:
-            yardstick = np.hstack([first.yardstick, self.yardstick[:, columns]])
+            yardstick = joined("yardstick")
         parts = Layout({**first.layout.shapes, **kept}), mean, freedom, root, crude
         return Summary(*parts, limits, tails, self.student, yardstick, self.step)
+
+
+def _lengths(root: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->j", root, root))
 
 
 class _Linearised:
@@ -191,9 +200,18 @@ class _Linearised:
 
     def along(self, rows: Array) -> Array:
         """The change for a move of the means by each row, from central differences."""
+        changes = np.empty((len(rows), self.layout.width))
         with np.errstate(all="ignore"):
-            rises = [self._at(move) - self._at(-move) for move in _STEP * rows]
-        return np.reshape(rises, (len(rows), self.layout.width)) / (2 * _STEP)
+            for change, row in zip(changes, rows, strict=True):
+                change[:] = (self._at(_STEP * row) - self._at(-_STEP * row)) / (2 * _STEP)
+        return changes
+
+    def matched(self, values: Any, otherwise: float) -> Array:
+        """`values` in the place of each output of their shape, and `otherwise` in the rest."""
+        shapes = self.layout.shapes.items()
+        return self.flat(
+            {n: values if s == np.shape(values) else np.full(s, otherwise) for n, s in shapes}
+        )
 
     def moves(self, steps: Array) -> Iterator[tuple[str, Array]]:
         """Each output that the function reads, and the change when it alone takes its `steps`."""

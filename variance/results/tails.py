@@ -53,13 +53,20 @@ class Tails:
         skewness = likely_skewness(self.skewness, inherited, freedom)
         return Shape(skewness, below, above, trials * self.present * self.event)
 
-    def derived(self, root: Array, crude_root: Array, uncertain: Array, unmet: Array) -> "Tails":
-        """The tails of functions of the means, which have these roots."""
+    def derived(
+        self, root: Array, crude_root: Array, uncertain: Array, unmet: Array, of_inputs: Array
+    ) -> "Tails":
+        """The tails of functions of the means, which have these roots.
+
+        If no extreme runs were kept, they take the two skewnesses `of_inputs`.
+        """
+        own = [_skewness(self.loadings, root), _skewness(self.crude_loadings, crude_root)]
+        skewness, crude_skewness = own if len(self.loadings) else of_inputs
         return replace(
             self,
             present=np.ones(len(uncertain)),
-            skewness=_skewness(self.loadings, root),
-            crude_skewness=_skewness(self.crude_loadings, crude_root),
+            skewness=skewness,
+            crude_skewness=crude_skewness,
             guarded=uncertain & self.guarded.any(),
             event=np.zeros(len(uncertain), bool),
             unmet=unmet,
@@ -75,6 +82,8 @@ class Tails:
 
 
 def _skewness(loadings: Array, root: Array) -> Array:
+    if not len(loadings):
+        return np.zeros(root.shape[1])
     with np.errstate(all="ignore"):
         runs = loadings @ np.nan_to_num(root / np.linalg.norm(root, axis=0), posinf=0, neginf=0)
     return np.einsum("ij,ij,ij->j", runs, runs, runs)
