@@ -5,7 +5,7 @@ import difflib
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ T = TypeVar("T")
 DAY = 86_400
 LONGEST = 1e12
 _UNITS = {"h": 3600, "min": 60, "s": 1}
+_WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DURATION = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)\s*([a-z]*)\s*", re.I)
 _CLOCK = re.compile(r"\s*([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?\s*")
 
@@ -60,6 +61,13 @@ def count(value: Any, *, most: float = LONGEST) -> int:
     return int(amount)
 
 
+def chance(value: Any) -> float:
+    """A probability."""
+    if (amount := number(value)) > 1:
+        raise InputError(f"is a probability, so cannot be {amount:g}")
+    return amount
+
+
 def seconds(value: Any, *, zero: bool = False) -> float:
     """A duration in seconds, from text such as "20s", "1.5min" or "1h", or from seconds."""
     if isinstance(value, datetime.timedelta):
@@ -71,6 +79,14 @@ def seconds(value: Any, *, zero: bool = False) -> float:
             raise InputError(f'{shown(value)} {fault}; write it with s, min or h, as in "20s"')
         value = float(match[1]) * _UNITS[match[2].lower()]
     return number(value, zero=zero)
+
+
+def parts(whole: float, part: float) -> int:
+    """How many times one duration goes into another, which it must divide."""
+    times = round(whole / part)
+    if not math.isclose(times * part, whole):
+        raise InputError(f"{duration_text(part)} does not divide {duration_text(whole)}")
+    return times
 
 
 def duration_text(duration: float) -> str:
@@ -97,6 +113,14 @@ def clock_text(time: float) -> str:
     """A time in seconds after some midnight, as on a clock."""
     minutes, second = divmod(round(time) % DAY, 60)
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{second:02}" if second else "")
+
+
+def weekday(label: str) -> int | None:
+    """From 0 for Monday, the weekday of a label such as "Mon", "Monday" or "2025-01-06"."""
+    with suppress(ValueError):
+        return datetime.date.fromisoformat(label).weekday()
+    word = label.strip().lower()
+    return next((n for n, day in enumerate(_WEEK) if len(word) > 2 and day.startswith(word)), None)
 
 
 def is_list(value: Any) -> bool:

@@ -5,6 +5,7 @@ library inside `run`, so that help appears at once.
 """
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -23,6 +24,7 @@ _COMMANDS = {
     "queue": "run a single-server queue by events, by processes and by Lindley's recurrence",
     "trunks": "analyse a shared-processor centre with limited trunks",
     "study": "reproduce a published table or figure",
+    "course": "write the lessons out as notebooks for a student",
 }
 _BAD_INPUT = 2
 INTERRUPTED = 130
@@ -31,6 +33,8 @@ INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     words = sys.argv[1:] if argv is None else list(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="replace")  # for a console that lacks some character
     args = _parser(words[0] if words else None).parse_args(words)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
