@@ -14,7 +14,9 @@ from variance.models import (
     fingerprint,
     name_of,
     named_outputs,
+    parts_of,
 )
+from variance.pairing import STEP, reviewed, unmatched
 from variance.results.changes import BASE
 from variance.results.limits import Range, declared_limits
 from variance.streams import Batch, Streams
@@ -28,6 +30,11 @@ def with_bases(model: Model) -> Model:
     Estimators run this form. The model that a user calls keeps to its own outputs.
     """
     return model._with_bases() if isinstance(model, Together) else model
+
+
+def as_combined(model: "Together", *outputs: Outputs) -> Outputs:
+    """What an estimator would get from `model`, if its own models gave these outputs."""
+    return model._with_bases()._combine(list(outputs))
 
 
 class Together:
@@ -52,9 +59,20 @@ class Together:
         return twin
 
     def __call__(self, streams: Streams) -> Outputs:
-        return self._combine(
-            [_kept(model(streams.restarted(prefix))) for model, prefix in self._parts]
-        )
+        outputs, draws = [], []
+        for model, prefix in self._parts:
+            first = len(streams._opened)
+            outputs.append(_kept(model(streams.restarted(prefix))))
+            draws.append({stream.name: stream.position for stream in streams._opened[first:]})
+        return self._combine(outputs) | {n: rows[0] for n, rows in self._of_draws(draws, 1).items()}
+
+    def _of_draws(self, draws: list[dict[str, Any]], runs: int) -> Outputs:
+        """Further outputs, from each model's counts of draws."""
+        return {}
+
+    def _review(self, results: Any) -> Any:
+        review = getattr(self.models[0], "_review", None)
+        return review(results) if review else results
 
     @property
     def batch(self) -> Callable[[Batch], Outputs] | None:
@@ -63,7 +81,15 @@ class Together:
 
     def _batch(self, batch: Batch) -> Outputs:
         parts: list[tuple[Any, str]] = self._parts
-        return self._combine([_kept(model.batch(batch.renamed(p))) for model, p in parts])
+        outputs, draws = [], []
+        for model, prefix in parts:
+            own = batch.renamed(prefix)
+            own.draws = {}
+            outputs.append(_kept(model.batch(own)))
+            draws.append(own.draws)
+            for name, counts in own.draws.items():
+                batch.draws[name] = np.maximum(batch.draws.get(name, 0), counts)
+        return self._combine(outputs) | self._of_draws(draws, len(batch))
 
     @property
     def fingerprint(self) -> str:
@@ -82,15 +108,19 @@ class _Contrast(Together):
         self._measured = all(map(_has_measures, self.models))
         # A measure such as a ratio must be worked out on each side before subtracting.
         self._sides = sides or self._measured
-        self._keeps_bases = False
+        self._keeps_bases = self._is_run = False
 
     def _with_bases(self) -> "Together":
         twin = copy.copy(self)
+        twin._is_run = True
         twin._keeps_bases = not (self._sides and self._labels[0] == "before")
         return twin
 
     def _base(self, outputs: list[Outputs], name: str) -> Any:
         raise NotImplementedError
+
+    def _review(self, results: Any) -> Any:
+        return results
 
     def _compare(self, outputs: list[Outputs]) -> Outputs:
         raise NotImplementedError
@@ -134,6 +164,8 @@ class Difference(_Contrast):
 
     With `common`, both run on the same random numbers; otherwise on independent ones. With
     `sides`, each output x also appears as "before.x" and "after.x", to report or use as a control.
+    The variance reduction is against crude runs of the two on independent numbers, and a note
+    says if they fall out of step.
     """
 
     def __init__(
@@ -150,6 +182,14 @@ class Difference(_Contrast):
 
     def _base(self, outputs: list[Outputs], name: str) -> Any:
         return outputs[0][name]
+
+    def _of_draws(self, draws: list[dict[str, Any]], runs: int) -> Outputs:
+        before, after = draws
+        return {STEP: unmatched(before, after, runs)} if self._is_run and self.common else {}
+
+    def _review(self, results: Any) -> Any:
+        # Nobody chose the names of an adopted model's streams, so there a mismatch is a surprise.
+        return reviewed(results, warns=any(hasattr(part, "sources") for part in parts_of(self)))
 
 
 class Sensitivity(_Contrast):
