@@ -32,6 +32,8 @@ from variance.optimise import (
 )
 from variance.results.estimate import Estimate
 from variance.results.results import Results
+from variance.scenarios import Comparison, compare, grid, variant
+from variance.steady import steady_state
 from variance.streams import Batch, Stream, Streams
 from variance.streams.mrg32k3a import MRG32k3a
 from variance.synchronisation import check_synchronisation, rank_strategies
@@ -42,6 +44,7 @@ __all__ = [
     "Auto",
     "Batch",
     "BatchModel",
+    "Comparison",
     "ControlVariates",
     "Design",
     "Difference",
@@ -63,13 +66,17 @@ __all__ = [
     "Streams",
     "adopt",
     "check_synchronisation",
+    "compare",
     "conditional",
     "fit_curve",
+    "grid",
     "neighbourhood_search",
     "random_search",
     "rank_strategies",
     "select_best",
+    "steady_state",
     "stochastic_approximation",
+    "variant",
     "vectorised",
 ]
 
