@@ -15,6 +15,7 @@ from importlib import import_module
 __all__ = ["main"]
 
 _COMMANDS = {
+    "run": "estimate or compare the outputs of your own model, a Python function",
     "simulate": "estimate a centre's service level, abandonment, wait and occupancy",
     "compare": "estimate the difference between two centres on common random numbers",
     "staff": "find the cheapest agents per period that meet service targets",
