@@ -59,6 +59,8 @@ def summation(
     """Sample `n` states, and warn if too few of them count."""
     n = whole("the number of samples", n, 2, MOST_VALUES // (2 * len(system.names) + 1))
     sampler = ImportanceSampler(system, gamma=gamma)
+    # The allowance for unseen events assumes outputs on the scale of 1, which weights are not.
+    options = {"interval": "student", **options}
     results = Summation(**vars(MonteCarlo(sampler).run(n, seed, **options)))
     advice = "Use more samples" + ("." if gamma is None else ", or leave out gamma.")
     if not results.effective_sample_size:
