@@ -9,6 +9,7 @@ from typing import Any
 from ccmodel.errors import InputError
 
 Cell = dict[str, Any]
+_BLANK: Cell = {"cell_type": "code", "metadata": {}, "outputs": [], "execution_count": None}
 _FOLD = (
     "<details>\n<summary><b>Predict, run the code, and then open this to read on</b></summary>\n\n"
 )
@@ -62,7 +63,8 @@ def _lessons_folder() -> Path:
 
 def _for_a_student(cells: list[Cell]) -> list[Cell]:
     """No outputs, each prediction's answer folded away, and a cell to work each exercise in."""
-    copies, asked = [], False
+    copies: list[Cell] = []
+    asked = False
     for cell in cells:
         text = "".join(cell["source"])
         if cell["cell_type"] == "code":
@@ -86,9 +88,8 @@ def _exercises(cell: Cell, text: str) -> list[Cell]:
     for number, part in enumerate(filter(str.strip, re.split(r"^(\d+\. .*)", text, flags=re.M))):
         cells.append(cell | {"id": f"exercise-text-{number}", "source": part.strip()})
         if exercise := re.match(r"(\d+)\. ", part):
-            blank = {"cell_type": "code", "metadata": {}, "outputs": [], "execution_count": None}
             cells.append(
-                blank | {"id": f"exercise-{number}", "source": f"# Exercise {exercise[1]}\n"}
+                _BLANK | {"id": f"exercise-{number}", "source": f"# Exercise {exercise[1]}\n"}
             )
     return cells
 

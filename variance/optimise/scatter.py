@@ -64,7 +64,7 @@ def random_search(
     --------
     >>> def family(x):
     ...     return lambda streams: (x - 7) ** 2 + streams["noise"].normal()
-    >>> random_search(family, 0, bounds=(0, 20), integers=True, seed=1).x
+    >>> random_search(family, 0, bounds=(0, 20), integers=True, points=20, seed=1).x
     7
     """
     points = whole("points", points, _FEWEST, 10**6)
