@@ -6,6 +6,7 @@ its `run` returns `Results`.
 
 from variance.adoption import adopt
 from variance.auto.estimator import Auto
+from variance.auto.learning import LearnedControls
 from variance.conditioning import conditional
 from variance.console import forgive_console as _forgive_console
 from variance.controls.estimators import Approximation, ControlVariates
@@ -31,6 +32,7 @@ from variance.optimise import (
     stochastic_approximation,
 )
 from variance.results.estimate import Estimate
+from variance.results.notes import Note
 from variance.results.results import Results
 from variance.scenarios import Comparison, compare, grid, variant
 from variance.steady import steady_state
@@ -51,10 +53,12 @@ __all__ = [
     "Estimate",
     "Estimator",
     "LatinHypercube",
+    "LearnedControls",
     "MRG32k3a",
     "Model",
     "ModelError",
     "MonteCarlo",
+    "Note",
     "Results",
     "Rotation",
     "SamplePath",

@@ -49,7 +49,8 @@ class Estimator:
         if isinstance(model, Estimator):
             inner = model._recipe
             if inner.chooser is not None:
-                raise ValueError("Auto picks its own method, so it cannot be wrapped in another")
+                name = type(model).__name__
+                raise ValueError(f"{name} picks its own method, so it cannot be wrapped in another")
         else:
             inner = Recipe(check_model(model), name_of(model))
         options = "".join(f", {k}={_shown(v)}" for k, v in shown.items() if v is not None)

@@ -21,6 +21,7 @@ from variance.execution.progress import Progress
 from variance.execution.runner import Runner
 from variance.gaps import check_present
 from variance.groups import Groups
+from variance.learned.watching import Watched, watched
 from variance.models import Model, WithGaps, evaluate
 from variance.results.changes import BASE, as_changes
 from variance.results.hazards import hazards
@@ -41,18 +42,19 @@ _ROWS_TO_VERIFY = 3, 64  # 1% of a saved run, within these limits
 class Chooser(Protocol):
     """Looks at a survey of plain replications, and picks the method for the rest."""
 
-    def survey_size(self, budget: int) -> int:
-        """How many runs to spend on looking."""
+    def survey_size(self, budget: int, total: int) -> int:
+        """How many runs to look at, of the `budget` first asked for and the `total` now wanted."""
 
     def choose(self, survey: Groups, remaining: int) -> "tuple[Recipe, list[str]]":
-        """The method, and the reasons for it. It may name a chooser, for a larger survey."""
+        """The method, and the reasons for it. It may name a chooser, to look again later."""
 
 
 @dataclass(frozen=True)
 class Recipe:
     """An estimator, taken apart. `call` is the expression that builds it.
 
-    `needs` are uniforms that the model must draw, or the design would do nothing.
+    `needs` are uniforms that the model must draw, or the design would do nothing. With `watch`,
+    runs are traced for the learned controls, until `taught` has the model apply what was learned.
     """
 
     model: Model
@@ -62,6 +64,8 @@ class Recipe:
     correction: Correction | None = None
     needs: tuple[Uniform, ...] = ()
     chooser: Chooser | None = None
+    watch: bool = False
+    taught: Callable[[Watched], Model] | None = None
 
 
 class _OutOfTimeError(Exception):
@@ -85,7 +89,10 @@ class Experiment:
     ) -> None:
         self._ledger, self._generator, self._earlier = ledger, generator, earlier or Table()
         self._chooser = recipe.chooser
+        self._surveyed = 0  # by this chooser
         self._notes: list[str] = []
+        self._reasons: list[str] = []
+        self._watched: Model | None = None
         self._deadline = math.inf
         self._timed_rows, self._seconds = 0, 0.0
         self._adopt(recipe, skipped=0)
@@ -97,7 +104,6 @@ class Experiment:
             if reason:
                 self._warn(reason)
         self._recipe, self._skipped = recipe, skipped
-        self._model = _as_run(recipe.model, self._earlier)
         budget, strata = self._ledger.identity.budget - skipped, recipe.strata.count
         self._designs: list[Design] = []
         self.size = 1
@@ -115,6 +121,19 @@ class Experiment:
             )
         self._pilot = self._pilot_size(groups)
         self._shares: Array | None = None
+
+    @property
+    def _model(self) -> Model:
+        """The form of the model that adds rows. The pilot run for watching waits until now."""
+        recipe = self._recipe
+        if not recipe.watch:
+            return _as_run(recipe.model, self._earlier)
+        if self._watched is None:
+            plain = _as_run(recipe.model, self._earlier).__wrapped__
+            self._watched = watched(plain, self._ledger.identity.seed)
+        if recipe.taught and isinstance(self._watched, Watched):
+            return WithGaps(recipe.taught(self._watched))
+        return WithGaps(self._watched)
 
     def _pilot_size(self, groups: int) -> int:
         strata, correction = self._recipe.strata, self._recipe.correction
@@ -165,7 +184,10 @@ class Experiment:
     def _advance(self, total: int) -> None:
         self._ledger.expect(total)
         while self._chooser is not None:
-            self._choose(self._chooser)
+            size = self._chooser.survey_size(self._ledger.identity.budget, total)
+            if size <= self._surveyed:
+                break
+            self._choose(self._chooser, size)
         strata = self._recipe.strata
         sequence = stratum_sequence(np.ones(strata.count), self._pilot)
         self._fill(sequence)
@@ -177,13 +199,12 @@ class Experiment:
         check_present(self._ledger.table, self._first_run)
         self._check_needs(self._ledger.table)
 
-    def _choose(self, chooser: Chooser) -> None:
+    def _choose(self, chooser: Chooser, size: int) -> None:
         budget = self._ledger.identity.budget
-        size = chooser.survey_size(budget)
         self._fill(np.zeros(size, np.int32))
-        recipe, reasons = chooser.choose(self._groups(size, pilot=0), budget - size)
-        self._chooser = recipe.chooser
-        self._notes += [as_note(reason, "choice") for reason in reasons]
+        recipe, reasons = chooser.choose(self._groups(size, pilot=0), max(budget - size, 0))
+        self._chooser, self._surveyed = recipe.chooser, size * (recipe.chooser is chooser)
+        self._reasons = [as_note(reason, "choice") for reason in reasons]
         # The survey's runs are plain ones, so a method with no design carries on from them.
         self._adopt(recipe, skipped=size if recipe.designs or recipe.strata.on else 0)
 
@@ -294,7 +315,7 @@ class Experiment:
             pilot=tuning,
             strata=analysis.strata,
             coefficients=analysis.coefficients,
-            notes=(*self._notes, *analysis.warnings, *analysis.notes, *found),
+            notes=(*self._reasons, *self._notes, *analysis.warnings, *analysis.notes, *found),
             seconds_a_run=self._seconds / self._timed_rows if self._timed_rows else None,
         )
         if not any(counts.any() for counts in record.table.draws.values()):
@@ -306,7 +327,7 @@ class Experiment:
         return review(results) if review else results
 
 
-def _as_run(model: Model, table: Table) -> Model:
+def _as_run(model: Model, table: Table) -> WithGaps:
     """The form of the model that adds rows to `table`. The first release kept no bases."""
     without = len(table) and not any(name.startswith(BASE) for name in table.outputs)
     return WithGaps(model if without else with_bases(model))

@@ -45,7 +45,7 @@ class Leader(Experiment):
     def rows_before_choosing(self) -> int | None:
         """How many rows get their uniforms before any output is looked at; None if all do."""
         if self._chooser is not None:
-            return self._chooser.survey_size(self._ledger.identity.budget)
+            return self._chooser.survey_size(*[self._ledger.identity.budget] * 2)
         return self._pilot * self.size if self._recipe.strata.optimal else None
 
     def analyse(
@@ -61,7 +61,7 @@ class Leader(Experiment):
 
     def _of_rows(self, recipe: Recipe, ledger: Any, is_own: bool) -> tuple[Results, Groups] | None:
         self._ledger, self._recipe = ledger, recipe
-        self._notes = self._notes if is_own else []
+        self._notes, self._reasons = (self._notes, self._reasons) if is_own else ([], [])
         self._timed_rows = 0  # the time was that of all the models together
         if (results := self.results(0.95)) is None:
             return None

@@ -107,7 +107,9 @@ def names_of(made: list[tuple[Any, FrameType | None]]) -> list[str]:
     searched: set[FrameType] = set()
     for _, frame in made:
         for _ in range(_MOST_FRAMES):
-            while frame and str(frame.f_globals.get("__name__")).startswith(("simpy.", "variance.")):
+            while frame and str(frame.f_globals.get("__name__")).startswith(
+                ("simpy.", "variance.")
+            ):
                 frame = frame.f_back
             if frame is None:
                 break

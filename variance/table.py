@@ -8,7 +8,6 @@ import numpy as np
 
 from variance.checks import Array
 
-
 LEARNED = "_learned."
 """Begins the name of an output's learned control, in the rows that came after the learning."""
 
@@ -82,8 +81,10 @@ class Table:
             for name in {**ours, **theirs}
             if (name in ours or name[:1] != "_")
             and not name.startswith(LEARNED)
-            and (self.shapes.get(name) != other.shapes.get(name)
-            or not np.allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-9, equal_nan=True))
+            and (
+                self.shapes.get(name) != other.shapes.get(name)
+                or not np.allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-9, equal_nan=True)
+            )
         ]
 
 
@@ -115,7 +116,9 @@ class GrowingTable:
         self._filled = stop
         # Traces have no gaps, and all follow one plan.
         if not start or _plans(self._room.watched, start) == _plans(part.watched, len(part)):
-            self._room.watched = joined([self._room.watched, part.watched] if start else [part.watched])
+            self._room.watched = joined(
+                [self._room.watched, part.watched] if start else [part.watched]
+            )
 
 
 def _plans(watched: dict[str, Traces], rows: int) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from scipy import special
 from variance.checks import Array
 from variance.groups import Groups
 from variance.results.notes import Note
+from variance.streams.families import families
 
 UNIFORM, EXPONENTIAL, NORMAL = range(3)
 MOST_STREAMS = 100
@@ -21,6 +22,7 @@ _MOST_PIECES = 60  # over all streams
 SHORT = 32  # a stream with at most this many draws has a piece for each
 _PIECES_OF_A_LONG_STREAM = 6
 _MOST_SQUARED = 6
+_FIRST_FEW = (8, 16, 32, 64, 128)  # draws, of a long stream that may be drawn in advance
 _MOST_FACTORS = 256  # a product of this many uniforms is still far from underflow
 _BLOCK_DRAWS = 100_000
 _IMPLAUSIBLE = 6  # standard errors
@@ -49,6 +51,9 @@ class DrawControls:
 
     There are sums over each whole stream and over pieces of it. A stratified uniform stands apart,
     and is scored by its place within its stratum; `pointwise` controls must do without it.
+
+    Few runs can fit few coefficients, so plain runs also get sums that have one each: over a family
+    of streams, weighted by the draws still to come, and over a stream's first draws alone.
     """
 
     def __init__(
@@ -63,7 +68,7 @@ class DrawControls:
         self._parts = [np.zeros((groups.count, 0))]
         self._roles: list[tuple[str, int]] = []
         self.doubts: list[str] = []
-        totals = {}
+        totals, ramps, wholes = {}, {}, {}
         for name, counts in draws.items():
             apart = [position for stream, position in groups.strata.on if stream == name]
             sums = stream_sums(groups, name, counts, edges[name], apart)
@@ -78,6 +83,9 @@ class DrawControls:
                 self._keep("total" if pieces.shape[1] > 1 else "whole", total)
                 self._check(name, self._parts[-1][:, UNIFORM])
                 totals[name] = total[:, 0, EXPONENTIAL], summed
+                wholes[name], ramps[name] = total, _by_time_left(pieces, edges[name])
+        if groups.strata.count == 1 and not groups.strata.on:
+            self._keep_frugal(draws, wholes, ramps)
         for a, b in combinations_with_replacement(list(totals)[: _MOST_SQUARED * quadratic], 2):
             # Wald's second identity gives the mean of a square.
             product = totals[a][0] * totals[b][0] - (totals[a][1] if a == b else 0)
@@ -93,6 +101,23 @@ class DrawControls:
         rows, pieces, kinds = sums.shape
         self._parts.append(self._groups.averaged(sums.reshape(rows, pieces * kinds)))
         self._roles += [(role, score) for score in range(kinds)] * pieces
+
+    def _keep_frugal(
+        self, draws: dict[str, Array], wholes: dict[str, Array], ramps: dict[str, Array]
+    ) -> None:
+        family = families(wholes)
+        pooled = {kin: [name for name in wholes if family[name] == kin] for kin in family.values()}
+        for names in pooled.values():
+            if len(pooled) < len(wholes):
+                self._keep("pooled", np.sum([wholes[name] for name in names], axis=0))
+            if len(names) == 1 and np.median(draws[names[0]]) > 2:
+                self._keep("ramp", ramps[names[0]])
+        for name, counts in draws.items():
+            if counts.min() == counts.max() > 1.5 * _FIRST_FEW[-1]:
+                cuts = np.array([0, *_FIRST_FEW])
+                sums = stream_sums(self._groups, name, 0 * counts + cuts[-1], cuts, []).cumsum(1)
+                for at, count in enumerate(_FIRST_FEW):
+                    self._keep(f"first-{count}", sums[:, at : at + 1])
 
     def _check(self, name: str, totals: Array) -> None:
         # Antithetic partners cancel to within rounding error, which need not average zero.
@@ -114,14 +139,24 @@ class DrawControls:
                 if role == "stratified" or (role in wanted and score in (None, own))
             ]
 
-        return [
+        subsets = [
             *(having("whole total", score) for score in (UNIFORM, EXPONENTIAL, NORMAL)),
             having("whole total"),
             *(having("whole piece", score) for score in (EXPONENTIAL, NORMAL)),
             having("whole total piece"),
             having("whole total product"),
             having("whole total piece product"),
+            *(having("pooled", score) for score in (UNIFORM, EXPONENTIAL, NORMAL, None)),
+            *(having("ramp", score) for score in (EXPONENTIAL, NORMAL)),
+            *(having(f"first-{count}", EXPONENTIAL) for count in _FIRST_FEW),
         ]
+        return [subset for subset in subsets if subset != having("")]
+
+
+def _by_time_left(pieces: Array, edges: Array) -> Array:
+    """The pieces' sum, weighted by the share of the draws to come: early draws act for longer."""
+    left = 1 - (edges[:-1] + edges[1:]) / 2 / edges[-1]
+    return np.einsum("rps,p->rs", pieces, left)[:, None]
 
 
 def stream_sums(groups: Groups, name: str, counts: Array, edges: Array, apart: list[int]) -> Array:

@@ -129,3 +129,7 @@ class Scheme:
         return {
             (x, c): value for x, by_control in wanted.items() for c, value in by_control.items()
         }
+
+
+AUTOMATIC = Scheme((), True, None, False, 4, "cross-fit", None, None, 0)
+"""The correction of a plain ``ControlVariates(model)``."""

@@ -103,5 +103,5 @@ def _trust(views: Array, outputs: Array) -> Array:
     size = (control**2).sum(axis=0) + 1e-300
     slope = (control * outputs).sum(axis=0) / size
     doubt = ((outputs - slope * control) ** 2).sum(axis=0) / max(runs - 2, 1) / size
-    shrunk = slope * np.maximum(1 - doubt / np.maximum(slope**2, 1e-300), 0)
+    shrunk = np.divide(slope**2 - doubt, slope, out=np.zeros_like(slope), where=slope**2 > doubt)
     return shares * np.clip(shrunk, 0, MOST_TRUST)

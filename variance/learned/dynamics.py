@@ -25,7 +25,7 @@ MOST_PRODUCTS = 66
 # Ridge penalties, each as the number of rows that it is worth.
 LINEAR, CURVED, CHANGING, UNWEIGHTED, WEIGHTED = 1e-3, 1.0, 3.0, 0.1, 1.0
 RARITY = 10  # for a column whose squares lie in a few rows, which a fit would follow anywhere
-VIEWS = ("curved", "changing", "both")
+VIEWS = ("curved", "changing")
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,9 @@ class Dynamics:
         standard = (states - centres) / scales
         linear, curved = self._features(states, standard)
         self._linear, self._size = linear.shape[2], linear.shape[2] + curved.shape[2]
-        self.final = np.hstack([linear[:, -1, columns.growing], curved[:, -1, : len(centres[columns.growing])]])
+        self.final = np.hstack(
+            [linear[:, -1, columns.growing], curved[:, -1, : len(centres[columns.growing])]]
+        )
         cells = self.areas.shape[1]
         knots = np.linspace(0, cells - 1, min(KNOTS, cells // 2 + 1))
         self._hats = np.maximum(1 - abs(np.arange(cells)[:, None] - knots) / knots[1], 0)
@@ -69,12 +71,16 @@ class Dynamics:
         unweighted = [term.weight == 0 for term in columns.terms]
         self._given = self._size + changing.shape[2]
         penalties = np.r_[
-            np.repeat([LINEAR, CURVED, CHANGING], [self._linear, curved.shape[2], changing.shape[2]]),
+            np.repeat(
+                [LINEAR, CURVED, CHANGING], [self._linear, curved.shape[2], changing.shape[2]]
+            ),
             np.where(unweighted, UNWEIGHTED, WEIGHTED),
         ]
         fits = []
         for chosen in training:
-            totals = [sum(part[at] for at in np.flatnonzero(chosen)) for part in zip(*sums, strict=True)]
+            totals = [
+                sum(part[at] for at in np.flatnonzero(chosen)) for part in zip(*sums, strict=True)
+            ]
             rows = np.count_nonzero(chosen[folds]) * cells
             fits.append(self._fit(penalties / rows, *totals))
         self._on_terms, *self._views = map(np.array, zip(*fits, strict=True))
@@ -87,7 +93,10 @@ class Dynamics:
         growing = columns.growing
         pairs = sorted(
             combinations_with_replacement(range(states.shape[2]), 2),
-            key=lambda pair: (pair[0] != pair[1] or pair[0] not in growing, -sum(at in growing for at in pair)),
+            key=lambda pair: (
+                pair[0] != pair[1] or pair[0] not in growing,
+                -sum(at in growing for at in pair),
+            ),
         )
         first, second = np.array(pairs[:MOST_PRODUCTS], np.intp).reshape(-1, 2).T
         sizes = np.abs(states[:, :, growing])
@@ -101,14 +110,18 @@ class Dynamics:
         changing = range(self._size, self._size if view == "curved" else self._given)
         return np.array([*range(size), *changing]), size
 
-    def _fit(self, penalties: Array, products: Array, totals: Array, weights: Array, fourths: Array) -> list[Array]:
+    def _fit(
+        self, penalties: Array, products: Array, totals: Array, weights: Array, fourths: Array
+    ) -> list[Array]:
         """The regression on the terms alone; then, for each view, that of what is left."""
         count, given = len(products), self._given
         # Each cell has its own intercept, which takes up any trend through the day.
         products = products - (totals[:, :count] / weights[:, None]).T @ totals
         squares = np.maximum(products.diagonal(), 0) + 1e-9 * weights.sum()
         rarity = np.minimum(fourths / squares**2, 1)
-        products[np.arange(count), np.arange(count)] += squares * (penalties + RARITY * rarity**2) + 1e-9 * weights.sum()
+        products[np.arange(count), np.arange(count)] += (
+            squares * (penalties + RARITY * rarity**2) + 1e-9 * weights.sum()
+        )
         others = np.hstack([products[:, :given], products[:, count:]])
         on_terms = _solve(products[given:, given:count], others[given:])
         left = others[:given] - others[given:, :given].T @ on_terms
@@ -121,7 +134,9 @@ class Dynamics:
 
     def weights(self, reward: Reward) -> Array:
         """The coefficients of the terms, as (view, set, cell, term, output)."""
-        return np.array([self._weights(reward, *each) for each in zip(VIEWS, self._views, strict=True)])
+        return np.array(
+            [self._weights(reward, *each) for each in zip(VIEWS, self._views, strict=True)]
+        )
 
     def _weights(self, reward: Reward, view: str, fit: Array) -> Array:
         features, size = self._view(view)
@@ -130,7 +145,9 @@ class Dynamics:
         values = np.zeros((cells + 1, sets, size, outputs))
         values[-1][:, growing] = reward.final[:, : len(growing)]
         if size > self._linear:
-            values[-1, :, self._linear : self._linear + len(growing)] = reward.final[:, len(growing) :]
+            values[-1, :, self._linear : self._linear + len(growing)] = reward.final[
+                :, len(growing) :
+            ]
         moves = np.ascontiguousarray(fit[:, :, :size])
         explained = (fit[:, :, size:] @ reward.areas) * reward.profile[:, :, None, :]
         for cell in reversed(range(cells)):
@@ -138,11 +155,15 @@ class Dynamics:
             values[cell] = explained[cell, :, :size]
             if len(features) > size:
                 by_knot = explained[cell, :, size:].reshape(sets, knots, states * outputs)
-                values[cell, :, :states] += (self._hats[cell] @ by_knot).reshape(sets, states, outputs)
+                values[cell, :, :states] += (self._hats[cell] @ by_knot).reshape(
+                    sets, states, outputs
+                )
             # An unstable fit is dropped later, for its errors. Until then it must not overflow.
             np.clip(values[cell], -1e50, 1e50, out=values[cell])
         on_terms, given = self._on_terms, self._given
-        parts = np.concatenate([values[1:], -explained, reward.areas * reward.profile[:, :, None, :]], 2)
+        parts = np.concatenate(
+            [values[1:], -explained, reward.areas * reward.profile[:, :, None, :]], 2
+        )
         wanted = np.r_[given : given + size, features, given + self._size : on_terms.shape[2]]
         flat = on_terms[:, :, wanted] @ parts.transpose(1, 2, 0, 3).reshape(sets, len(wanted), -1)
         return flat.reshape(sets, -1, cells, outputs).transpose(0, 2, 1, 3)

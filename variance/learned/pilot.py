@@ -98,7 +98,9 @@ class Pilot(Onlooker):
         return Telltale.of(uniform, draw.thresholds)
 
     def _sample(self) -> None:
-        sizes: dict[Any, float] = dict(zip(self._lines, map(len, self._lines.values()), strict=True))
+        sizes: dict[Any, float] = dict(
+            zip(self._lines, map(len, self._lines.values()), strict=True)
+        )
         self.samples.append(sizes | {key: tank.level for key, tank in self._tanks.items()})
         if len(self.samples) > _MOST_SAMPLES:
             self.samples, self._stride = self.samples[::2], 2 * self._stride

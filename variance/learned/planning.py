@@ -160,7 +160,9 @@ def _sources(channels: list[_Channel]) -> dict[str, Source]:
     for at, channel in enumerate(channels):
         source = sources.setdefault(channel.source, Source(at))
         if channel.split:
-            (source.by_resource if channel.split == "resource" else source.by_process)[channel.key] = at
+            (source.by_resource if channel.split == "resource" else source.by_process)[
+                channel.key
+            ] = at
     return sources
 
 

@@ -133,7 +133,9 @@ class Recorder(Onlooker):
         weights -= plan.centres[:, None]
         products = np.vstack([weights * scores[0], scores[1:], weights[0]]).take(order, axis=1)
         sums = np.zeros((len(columns.channels), len(self._terms), len(products)))
-        sums.reshape(-1, len(products))[group[order[starts]]] = np.add.reduceat(products, starts, 1).T
+        sums.reshape(-1, len(products))[group[order[starts]]] = np.add.reduceat(
+            products, starts, 1
+        ).T
         self._areas[:, len(areas) :] += sums[:, :, -1].T
         self._terms += sums[plan.term_channels, :, plan.term_rows].T
 
@@ -151,7 +153,9 @@ def _time_to_run(plan: Plan, channel: Array, time: Array, durations: Array) -> A
     count, ends = len(time), time + durations
     begins = np.arange(1, count + 1)
     offset = plan.timed_rows[channel] * (count + 1)
-    places = np.concatenate([begins + offset, np.maximum(np.searchsorted(time, ends), begins) + offset])
+    places = np.concatenate(
+        [begins + offset, np.maximum(np.searchsorted(time, ends), begins) + offset]
+    )
     signs = np.repeat([1.0, -1.0], count)
     size = (len(plan.timed) + 1) * (count + 1)
     running, due = (

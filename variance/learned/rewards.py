@@ -23,7 +23,9 @@ def rewards(sides: Sequence[Dynamics], outputs: Array, trains: Array) -> list[Re
     names = [side.columns.areas for side in sides]
     profiles = [_profiles(side.areas.shape[1]) for side in sides]
     own = [
-        np.concatenate([(p @ side.areas).transpose(1, 0, 2), np.tile(side.final, (len(p), 1, 1))], 2)
+        np.concatenate(
+            [(p @ side.areas).transpose(1, 0, 2), np.tile(side.final, (len(p), 1, 1))], 2
+        )
         for side, p in zip(sides, profiles, strict=True)
     ]
     mixing = _with_changes([each.shape[2] for each in own], names)
@@ -50,7 +52,9 @@ def _with_changes(widths: list[int], names: Sequence[list[str]]) -> Array:
     if len(widths) != 2:
         return own
     before, after = names
-    pairs = [(before.index(name), widths[0] + at) for at, name in enumerate(after) if name in before]
+    pairs = [
+        (before.index(name), widths[0] + at) for at, name in enumerate(after) if name in before
+    ]
     return np.column_stack([*(own[later] - own[earlier] for earlier, later in pairs), own])
 
 
@@ -61,7 +65,9 @@ def _forward_selection(candidates: Array, outputs: Array, trains: Array) -> tupl
     """
     runs = trains.sum(axis=1)[:, None, None]
     member = trains[:, None, :, None]
-    x = (candidates - (trains @ candidates).transpose(1, 0, 2)[:, :, None] / runs[..., None]) * member
+    x = (
+        candidates - (trains @ candidates).transpose(1, 0, 2)[:, :, None] / runs[..., None]
+    ) * member
     y = (outputs - (trains @ outputs)[:, None] / runs)[:, None] * member
     gram, along = x.mT @ x, y.mT @ x
     left = np.broadcast_to((y**2).sum(axis=2), along.shape[:3]).copy()
@@ -75,7 +81,9 @@ def _forward_selection(candidates: Array, outputs: Array, trains: Array) -> tupl
         # Of candidates that tie, the first is taken on any processor.
         best = (gains >= gains.max(axis=3, keepdims=True) * (1 - 1e-7)).argmax(axis=3)[..., None]
         gain, size, product = (np.take_along_axis(a, best, 3) for a in (gains, sizes, along))
-        going = gain[..., 0] * (runs - step - 2) > LEAST_T**2 * np.maximum(left - gain[..., 0], least)
+        going = gain[..., 0] * (runs - step - 2) > LEAST_T**2 * np.maximum(
+            left - gain[..., 0], least
+        )
         going &= taken == step
         if not going.any():
             break

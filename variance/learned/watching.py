@@ -15,7 +15,7 @@ from variance.learned.plan import Plan
 from variance.learned.planning import ends_on_time, plan_from
 from variance.learned.recorder import Recorder
 from variance.models import Model, Wrapper, batch_form
-from variance.streams import Batch, Streams
+from variance.streams import Streams
 from variance.table import Traces
 
 Plans = Sequence[Plan | None]
@@ -25,7 +25,7 @@ _PILOTS = 2**63  # the first pilot's replication, which no run reaches
 _SIGNS_OF_SIMPY = frozenset({"Environment", "RealtimeEnvironment", "timeout"})
 
 
-def plans_for(model: Model, seed: int) -> Plans:
+def _plans_for(model: Model, seed: int) -> Plans:
     """Plans from a pilot run or two, whose outputs are not used. Empty if nothing can be watched."""
     if batch_form(model) or _sides(model) > 2:
         return []
@@ -48,9 +48,9 @@ def plans_for(model: Model, seed: int) -> Plans:
     return plans if any(plans) else []
 
 
-def watched(model: Model, batch: Batch) -> Model:
+def watched(model: Model, seed: int) -> Model:
     """The model with a record kept of each run, if there is anything to watch."""
-    plans = plans_for(model, batch.seed)
+    plans = _plans_for(model, seed)
     return Watched(model, plans) if plans else model
 
 
