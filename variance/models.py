@@ -29,20 +29,22 @@ class BatchModel(Protocol):
 
 def vectorised(form: Callable[[Batch], Any]) -> BatchModel:
     """A model made from its batch form alone, so that NumPy code need not be written twice."""
-    return _Vectorised(form)
+    return Vectorised(form)
 
 
-class _Vectorised:
+class Vectorised:
+    """The model that `vectorised` makes of a batch `form`."""
+
     def __init__(self, form: Callable[[Batch], Any]) -> None:
-        self._form = check_model(form)
+        self.form = check_model(form)
         self.__name__, self.__doc__ = name_of(form), form.__doc__
 
     def batch(self, batch: Batch, /) -> Any:
-        return self._form(batch)
+        return self.form(batch)
 
     def __call__(self, streams: Streams, /) -> Any:
         row = streams._batch[streams._row : streams._row + 1].renamed(streams._prefix)
-        outputs = {name: np.asarray(v)[0] for name, v in named_outputs(self._form(row)).items()}
+        outputs = {name: np.asarray(v)[0] for name, v in named_outputs(self.form(row)).items()}
         # The streams keep the count of what was drawn.
         for name, counts in row.draws.items():
             streams.restarted()[name.removeprefix(streams._prefix)].random(counts[0])

@@ -15,7 +15,7 @@ from variance.adoption import Adopted
 from variance.adoption.naming import call_model
 from variance.checks import listed
 from variance.errors import warn
-from variance.models import _Vectorised, batch_form, fingerprint, name_of, vectorised
+from variance.models import Vectorised, batch_form, fingerprint, name_of, vectorised
 from variance.scenarios import parameters
 from variance.scenarios.parameters import Path
 
@@ -152,7 +152,7 @@ def body_of(model: Any) -> Any:
     """The function that holds the parameters."""
     if isinstance(model, Adopted):
         return model.function
-    return model._form if isinstance(model, _Vectorised) else model
+    return model.form if isinstance(model, Vectorised) else model
 
 
 def paths_in(model: Any, names: Iterable[str]) -> dict[str, Path]:
@@ -199,7 +199,7 @@ def changed(
     if isinstance(model, Adopted):
         function, new = new, copy.copy(model)
         new.function = function
-    elif isinstance(model, _Vectorised):
+    elif isinstance(model, Vectorised):
         new = vectorised(new)
     elif form := batch_form(model):
         new.batch = under_settings(partial(_bare(form), **keywords))
