@@ -28,6 +28,7 @@ ADAPTERS = {
     "ccmodel.kit.simpy_internals",
     "ccmodel.centre.compiled.jit",
     "variance.adoption.adopted",
+    "variance.adoption.distributions",
     "variance.execution.processes",
     "variance.simpy_adapter",
 }
@@ -44,9 +45,7 @@ OWED_PRIVATE = {
     "ccmodel.cli": {"_check_table", "_cost_table", "_report"},
     "ccmodel.plots": {"_grid", "_sample", "_source"},
     "ccmodel.studies": {"_output"},
-    "variance": {"_opened", "_record", "_row"},
-    "variance.adoption": {"_one", "_unrecorded"},
-    "variance.auto": {"_recipe"},
+    "variance": {"_record"},
 }
 
 

@@ -19,7 +19,7 @@ from variance.models import (
 from variance.pairing import STEP, reviewed, unmatched
 from variance.results.changes import BASE
 from variance.results.limits import Range, declared_limits
-from variance.streams import Batch, Streams
+from variance.streams import Batch, Streams, inside
 
 Outputs = dict[str, Any]
 
@@ -61,9 +61,9 @@ class Together:
     def __call__(self, streams: Streams) -> Outputs:
         outputs, draws = [], []
         for model, prefix in self._parts:
-            first = len(streams._opened)
+            first = len(inside.opened(streams))
             outputs.append(_kept(model(streams.restarted(prefix))))
-            draws.append({stream.name: stream.position for stream in streams._opened[first:]})
+            draws.append({each.name: each.position for each in inside.opened(streams)[first:]})
         return self._combine(outputs) | {n: rows[0] for n, rows in self._of_draws(draws, 1).items()}
 
     def _of_draws(self, draws: list[dict[str, Any]], runs: int) -> Outputs:

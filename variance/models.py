@@ -8,7 +8,7 @@ import numpy as np
 from variance.checks import Array
 from variance.errors import ModelError
 from variance.outputs import labels_changed, named_outputs
-from variance.streams import Batch, Streams
+from variance.streams import Batch, Streams, inside
 from variance.table import Table, joined
 
 _LARGEST = np.float64(1e140)  # sums of squares would overflow soon after
@@ -43,11 +43,11 @@ class Vectorised:
         return self.form(batch)
 
     def __call__(self, streams: Streams, /) -> Any:
-        row = streams._batch[streams._row : streams._row + 1].renamed(streams._prefix)
+        row, prefix = inside.as_batch(streams)
         outputs = {name: np.asarray(v)[0] for name, v in named_outputs(self.form(row)).items()}
         # The streams keep the count of what was drawn.
         for name, counts in row.draws.items():
-            streams.restarted()[name.removeprefix(streams._prefix)].random(counts[0])
+            streams.restarted()[name.removeprefix(prefix)].random(counts[0])
         return outputs["value"] if list(outputs) == ["value"] else outputs
 
 
@@ -175,10 +175,10 @@ def _one_by_one(model: Model, batch: Batch, first_row: int) -> dict[str, Array]:
             _check_names(shapes, batch, first_row)
         elif shapes != expected:
             raise fault(changed_shapes(expected, shapes), batch, row, first_row)
-        for stream in streams._opened:
+        for stream in inside.opened(streams):
             counts = draws.get(stream.name) or draws.setdefault(stream.name, [0] * len(batch))
             counts[row] = max(counts[row], stream.position)
-        streams._opened.clear()  # breaks a reference cycle, so that memory is freed at once
+        inside.opened(streams).clear()  # breaks a reference cycle, so that memory is freed at once
     batch.draws = {name: np.array(counts) for name, counts in draws.items()}
     return {name: np.array(values, float) for name, values in columns.items()}
 

@@ -25,7 +25,7 @@ from variance.checks import listed, whole
 from variance.errors import warn
 from variance.models import fingerprint, name_of
 from variance.results.notes import Note
-from variance.streams import Batch, Streams
+from variance.streams import Batch, Streams, inside
 from variance.streams.batch import stream_name
 from variance.streams.sfc64 import feeds_a_stream
 
@@ -127,15 +127,16 @@ class Adopted:
         with _turn, getattr(self.function, "_in_place", nullcontext)():
             watched = []
             # Searching again for each batch notices what a notebook has redefined since.
-            if self._found is None or self._found[0] is not streams._batch:
-                self._found = streams._batch, Holders(self.function)
+            if self._found is None or self._found[0] is not inside.batch_of(streams):
+                self._found = inside.batch_of(streams), Holders(self.function)
                 watched = self._generators_to_watch()
             holders, before = self._found[1], _states(watched)
             outputs, routing = self._run(holders, streams)
             escaped = _states(watched) != before and not routing.disturbed
         self._report(routing, holders, escaped)
         if watched:
-            self._in_bulk |= {s.name: s.largest for s in streams._opened if s.largest >= _BULK}
+            opened = inside.opened(streams)
+            self._in_bulk |= {s.name: s.largest for s in opened if s.largest >= _BULK}
         return outputs
 
     def _run(self, holders: Holders, streams: Streams) -> tuple[Any, Routing]:

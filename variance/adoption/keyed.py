@@ -16,7 +16,7 @@ import numpy as np
 from variance import simpy_adapter
 from variance.adoption.calls import numbered
 from variance.checks import Array
-from variance.streams import Stream, Streams
+from variance.streams import Stream, Streams, inside
 from variance.streams.uniforms import NumpyGenerator, shape_of
 
 _MOST_GENERATIONS = 4  # processes that each start the next would otherwise need endless names
@@ -48,6 +48,7 @@ class Lineage:
     def __init__(self) -> None:
         self._env: Any = None
         self._root = _Kin((), ())
+        self._kin: dict[Any, _Kin] = {}  # of the processes that are alive
         self._stores: dict[int, tuple[_Kin, Any]] = {}
 
     def meet(self, thing: Any) -> None:
@@ -60,11 +61,12 @@ class Lineage:
             self._stores[id(thing)] = _Kin((numbered("(store)", len(self._stores) + 1),), ()), thing
 
     def _born(self, process: Any, starter: Any) -> Any:
-        kind, parent = simpy_adapter.function_of(process), getattr(starter, "_kin", self._root)
+        kind, parent = simpy_adapter.function_of(process), self._kin.get(starter, self._root)
         if len(parent.kinds) >= _MOST_GENERATIONS:
             parent = self._root
-        process._kin = parent.child(kind)
-        process._kin.takes_jobs = starter is None
+        kin = self._kin[process] = parent.child(kind)
+        kin.takes_jobs = starter is None
+        process.callbacks.append(self._kin.pop)
         return process
 
     def active(self) -> _Kin:
@@ -72,7 +74,7 @@ class Lineage:
         process = self._env and self._env.active_process
         if process is None:
             return self._root
-        kin = getattr(process, "_kin", None) or self._born(process, None)._kin
+        kin = self._kin.get(process) or self._kin[self._born(process, None)]
         # Servers that take jobs from one store are alike, so there a draw belongs to the job.
         if kin.takes_jobs and (store := simpy_adapter.just_taken_from(self._env)):
             return self._stores.get(id(store), (kin,))[0]
@@ -88,7 +90,7 @@ class KeyedStream(Stream):
         NumpyGenerator.__init__(self, Stream.PLACEHOLDER)
         self._streams, self.name = streams, name
         self._left = _keyed_uniforms(streams, name, lineage)
-        self._unused = streams._noting(name, self._left)
+        self.unused = inside.noted(streams, name, self._left)
 
     def _take(self, size: Any) -> Array:
         shape = shape_of(size)
@@ -110,7 +112,7 @@ def _keyed_uniforms(streams: Streams, source: str, lineage: Lineage) -> Iterator
         uniforms = seen[key]
         if key not in lanes:
             place = ",".join(map(str, (*key[1], "*", *key[2])))
-            lanes[key] = streams._unwatched(f"{source}@{'/'.join(kin.kinds)}:{place}")
+            lanes[key] = inside.unwatched(streams, f"{source}@{'/'.join(kin.kinds)}:{place}")
         while len(uniforms) <= position:
-            uniforms.append(lanes[key]._one())
+            uniforms.append(lanes[key].random())
         yield uniforms[position]

@@ -25,27 +25,27 @@ _original = SimpleNamespace(**{name: getattr(random.Random, name) for name in di
 class _Routed:
     """The commonest draws are written out in full, since every further call shows in a run's time.
 
-    A uniform is never 0, so `_one` is called only when a block of them runs out.
+    A uniform is never 0, so `stream.random` is called only when a block of them runs out.
     """
 
     def random(self) -> float:
         if stream := stream_for(self):
-            return next(stream._unused, 0.0) or stream._one()
+            return next(stream.unused, 0.0) or stream.random()
         return _original.random(self)
 
     def expovariate(self, lambd: float = 1.0) -> float:
         if stream := stream_for(self):
-            return -log(1.0 - (next(stream._unused, 0.0) or stream._one())) / lambd
+            return -log(1.0 - (next(stream.unused, 0.0) or stream.random())) / lambd
         return _original.expovariate(self, lambd)
 
     def uniform(self, a: float, b: float) -> float:
         if stream := stream_for(self):
-            return a + (b - a) * (next(stream._unused, 0.0) or stream._one())
+            return a + (b - a) * (next(stream.unused, 0.0) or stream.random())
         return _original.uniform(self, a, b)
 
     def triangular(self, low: float = 0.0, high: float = 1.0, mode: float | None = None) -> float:
         if low != high and mode is not None and (stream := stream_for(self)):
-            u, peak = (next(stream._unused, 0.0) or stream._one()), (mode - low) / (high - low)
+            u, peak = (next(stream.unused, 0.0) or stream.random()), (mode - low) / (high - low)
             if u > peak:
                 return high + (low - high) * sqrt((1.0 - u) * (1.0 - peak))
             return low + (high - low) * sqrt(u * peak)
@@ -53,28 +53,28 @@ class _Routed:
 
     def normalvariate(self, mu: float = 0.0, sigma: float = 1.0) -> float:
         if stream := stream_for(self):
-            return mu + sigma * _normal_quantile(next(stream._unused, 0.0) or stream._one())
+            return mu + sigma * _normal_quantile(next(stream.unused, 0.0) or stream.random())
         return _original.normalvariate(self, mu, sigma)
 
     def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
         if stream := stream_for(self):
-            return mu + sigma * _normal_quantile(next(stream._unused, 0.0) or stream._one())
+            return mu + sigma * _normal_quantile(next(stream.unused, 0.0) or stream.random())
         return _original.gauss(self, mu, sigma)
 
     def lognormvariate(self, mu: float, sigma: float) -> float:
         if stream := stream_for(self):
-            return exp(mu + sigma * _normal_quantile(next(stream._unused, 0.0) or stream._one()))
+            return exp(mu + sigma * _normal_quantile(next(stream.unused, 0.0) or stream.random()))
         return _original.lognormvariate(self, mu, sigma)
 
     def randint(self, a: int, b: int) -> int:
         plain = type(a) is type(b) is int and 0 <= b - a < _WIDEST_RANGE
         if plain and (stream := stream_for(self)):
-            return a + int((next(stream._unused, 0.0) or stream._one()) * (b - a + 1))
+            return a + int((next(stream.unused, 0.0) or stream.random()) * (b - a + 1))
         return _original.randint(self, a, b)
 
     def choice(self, seq: Sequence[Any]) -> Any:
         if 0 < len(seq) <= _WIDEST_RANGE and (stream := stream_for(self)):
-            return seq[int((next(stream._unused, 0.0) or stream._one()) * len(seq))]
+            return seq[int((next(stream.unused, 0.0) or stream.random()) * len(seq))]
         return _original.choice(self, seq)
 
     def seed(self, *args: Any, **kwargs: Any) -> None:
@@ -93,12 +93,14 @@ class _Routed:
 
 def _bits(stream: Stream, k: int) -> int:
     if k <= 32:
-        return stream._below(1 << k)
+        return int(stream.random() * (1 << k))
     return int.from_bytes(stream.bytes((k + 7) // 8)) >> (-k % 8)
 
 
 def _below(stream: Stream, n: int) -> int:
-    return stream._below(n) if n <= _WIDEST_RANGE else _bits(stream, n.bit_length() + 64) % n
+    if n <= _WIDEST_RANGE:
+        return int(stream.random() * n)
+    return _bits(stream, n.bit_length() + 64) % n
 
 
 def _routed(name: str, draw: Callable[..., Any]) -> Callable[..., Any]:

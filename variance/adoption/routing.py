@@ -3,15 +3,16 @@
 import threading
 from collections import Counter
 from collections.abc import Hashable, Mapping
+from contextvars import ContextVar
 from random import Random
 from sys import _getframe
-from types import FrameType
+from types import FrameType, MappingProxyType
 from typing import Any, ClassVar
 
 from variance.adoption.calls import numbered
 from variance.adoption.keyed import KeyedStream, Lineage
 from variance.adoption.naming import is_installed, source_name
-from variance.streams import Stream, Streams
+from variance.streams import Stream, Streams, inside
 
 # A model that makes a generator for each customer must not get a stream for each.
 MOST_NAMESAKES = 50
@@ -24,13 +25,9 @@ It leads to a stream, or to another such table if the stream depends on the call
 """
 
 
-class _ThisThread(threading.local):
-    """`known[generator]` is the table of the places that have drawn from that generator."""
-
-    known: Mapping[Any, _Sites] = {}
-
-
-_thread = _ThisThread()
+# For each generator, the table of the places that have drawn from it. Other threads see none.
+_known: ContextVar[Mapping[Any, _Sites]] = ContextVar("known", default=MappingProxyType({}))
+_known_here = _known.get
 
 
 def stream_for(generator: Any) -> Stream | None:
@@ -40,7 +37,7 @@ def stream_for(generator: Any) -> Stream | None:
     """
     frame: Any = _getframe(2)
     try:
-        found = _thread.known[generator]
+        found = _known_here()[generator]
         while True:
             code, found, other = found[frame.f_lasti]
             while code is not frame.f_code:
@@ -75,11 +72,12 @@ class Routing:
         self._rewound = False
 
     def __enter__(self) -> None:
-        self._outer = Routing.current, _thread.known
-        Routing.current, _thread.known = self, self._known
+        self._outer, self._token = Routing.current, _known.set(self._known)
+        Routing.current = self
 
     def __exit__(self, *exception: object) -> None:
-        Routing.current, _thread.known = self._outer
+        Routing.current = self._outer
+        _known.reset(self._token)
 
     def look_up(self, generator: Any, frame: Any) -> Stream | None:
         """The stream for a draw that `frame` asks of `generator`, noted for the next time."""
@@ -127,7 +125,7 @@ class Routing:
     def spare(self) -> Stream:
         """Numbers of this replication, for whatever cannot have a stream of its own."""
         if self._spare is None:
-            self._spare = self._streams._unrecorded("(unrouted)")
+            self._spare = inside.unrecorded(self._streams, "(unrouted)")
         return self._spare
 
     def saving(self, generator: Any) -> None:

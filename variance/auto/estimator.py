@@ -15,6 +15,7 @@ from variance.controls.estimators import ControlVariates
 from variance.designs.estimators import MonteCarlo
 from variance.estimator import Estimator
 from variance.experiment import Recipe
+from variance.following import recipe_of
 from variance.groups import Groups
 from variance.learned.correction import Learned
 from variance.models import Model
@@ -124,7 +125,7 @@ class _Chooser:
         self, survey: Groups, names: list[str], found: str
     ) -> tuple[Recipe, list[str]]:
         controlled = ControlVariates(self.crude.model)
-        summary = analyse(survey, controlled._recipe.correction, survey.count).summary
+        summary = analyse(survey, recipe_of(controlled).correction, survey.count).summary
         gain = max(np.max(summary.estimate(n, 0.95).variance_reduction, initial=1) for n in names)
         if gain > _WORTH_CONTROLS:
             reason = f"On those runs, controls made from the draws gave {_gain(1 / gain)}."
@@ -137,7 +138,7 @@ class _Chooser:
         return replace(recipe, chooser=self), reasons
 
     def _settle(self, choice: Estimator, *notes: str) -> tuple[Recipe, list[str]]:
-        return replace(choice._recipe, call=self.crude.call), [*notes, f"Auto chose {choice!r}"]
+        return replace(recipe_of(choice), call=self.crude.call), [*notes, f"Auto chose {choice!r}"]
 
     def _outputs(self, survey: Groups) -> tuple[list[str], Array, Array]:
         """The names of the outputs to serve, their columns, and those of all plain numbers."""

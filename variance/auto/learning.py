@@ -76,14 +76,16 @@ class Learner:
         if self.rival and not survey.table.watched:
             return handed_over, []
         # Only a run that is long from the start has the room for a design.
-        is_last, has_room = survey.count == MOST_TRACED, self.rival and remaining > survey.count
-        lesson = Lesson.of(replace(survey, bases=True)) if is_last or has_room else None
-        if lesson and has_room and self.rival.would_beat(survey, remaining, lesson.variance_left()):
+        is_last, rival = (
+            survey.count == MOST_TRACED,
+            self.rival if remaining > survey.count else None,
+        )
+        lesson = Lesson.of(replace(survey, bases=True)) if is_last or rival else None
+        if lesson and rival and rival.would_beat(survey, remaining, lesson.variance_left()):
             return handed_over, []
         notes = list(self.notes) if survey.count >= FEWEST_RUNS else []
         if not is_last:
-            return replace(
-                self.recipe, chooser=replace(self, rival=None) if self.rival else self
-            ), notes
-        taught = lesson and lesson.for_later_runs(replace(survey, bases=True))
+            alone = replace(self, rival=None) if self.rival else self
+            return replace(self.recipe, chooser=alone), notes
+        taught = lesson.for_later_runs(replace(survey, bases=True)) if lesson else None
         return replace(self.recipe, watch=bool(lesson), taught=taught, chooser=None), notes

@@ -20,6 +20,7 @@ from variance.learned.plan import Columns
 from variance.learned.watching import Watched
 from variance.models import Wrapper
 from variance.outputs import named_outputs
+from variance.results.summary import Layout
 from variance.streams import Streams
 from variance.table import LEARNED
 
@@ -145,15 +146,16 @@ class Taught(Wrapper):
         weights: dict[str, Array],
         columns: dict[str, str],
         learned: list[int],
-        layout: Any,
+        layout: Layout,
         watched: Watched,
     ) -> None:
         super().__init__(watched)
-        self._weights, self._learned, self._layout = weights, learned, layout
+        self._watched, self._layout = watched, layout
+        self._weights, self._learned = weights, learned
         self._columns = {side: Columns.read(text) for side, text in columns.items()}
 
     def __call__(self, streams: Streams, /) -> Any:
-        outputs, traces = self.__wrapped__.traced(streams)
+        outputs, traces = self._watched.traced(streams)
         controls = np.zeros(self._layout.width)
         for side, columns in self._columns.items():
             # A run that was begun by another release may have been traced by another plan.

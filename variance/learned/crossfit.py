@@ -21,7 +21,7 @@ FOLDS = 5
 _PAIRS = list(combinations(range(FOLDS), 2))
 _TRAINING = np.array([[fold not in pair for fold in range(FOLDS)] for pair in _PAIRS], float)
 _OUTPUTS_AT_ONCE = 8
-_MOST_REMEMBERED = 2
+_MOST_REMEMBERED = 3
 SHARPNESS = 0.25
 MOST_TRUST = 1.2
 

@@ -12,7 +12,9 @@ fit is least-squares temporal-difference learning (Bradtke and Barto, 1996).
 """
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from functools import reduce
+from itertools import combinations_with_replacement, compress
+from operator import add
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -78,15 +80,13 @@ class Dynamics:
         ]
         fits = []
         for chosen in training:
-            totals = [
-                sum(part[at] for at in np.flatnonzero(chosen)) for part in zip(*sums, strict=True)
-            ]
+            totals = [reduce(add, compress(part, chosen)) for part in zip(*sums, strict=True)]
             rows = np.count_nonzero(chosen[folds]) * cells
             fits.append(self._fit(penalties / rows, *totals))
         self._on_terms, *self._views = map(np.array, zip(*fits, strict=True))
 
     def _features(self, states: Array, standard: Array) -> tuple[Array, Array]:
-        """The linear features, with the last cell's scores for effects yet to show; and the rest."""
+        """The linear features, with the last cell's scores for late effects; and the others."""
         columns = self.columns
         plain = [at for at, term in enumerate(columns.terms) if term.score == term.weight == 0]
         recent = np.pad(self.terms[:, :, plain], ((0, 0), (1, 0), (0, 0)))

@@ -39,7 +39,8 @@ def findings(
         for channel, effect in (item for each in effects for item in each.items()):
             totals[channel] = totals[channel] + effect.sum(axis=1)
         sizes = {channel: float(np.mean(total**2)) for channel, total in totals.items()}
-        whole, parts = sum(sizes.values()) + 1e-300, []
+        whole = sum(sizes.values()) + 1e-300
+        parts: list[str] = []
         for channel in sorted(sizes, key=lambda channel: -sizes[channel])[:_MOST_CHANNELS]:
             if parts and sizes[channel] < _LEAST_SHARE * whole:
                 break

@@ -150,8 +150,8 @@ def _channels(pilot: Pilot) -> list[_Channel]:
         room -= len(keys) - 1
         for value in keys:
             part = [use for key, use in uses.items() if key[at] == value]
-            split, seized = ("resource", value) if at == 1 else ("process", -1)
-            channels.append(_Channel(channel.source, part, split, int(value), int(seized)))
+            split, seized = ("resource", int(value)) if at == 1 else ("process", -1)
+            channels.append(_Channel(channel.source, part, split, int(value), seized))
     return sorted(channels, key=lambda channel: -channel.count)
 
 

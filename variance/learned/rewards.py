@@ -19,7 +19,7 @@ MOST_AREAS = 6
 
 
 def rewards(sides: Sequence[Dynamics], outputs: Array, trains: Array) -> list[Reward]:
-    """Each side's reward for these outputs. `trains` has a 0/1 row of runs for each training set."""
+    """Each side's reward for these outputs. `trains` marks the runs in each training set."""
     names = [side.columns.areas for side in sides]
     profiles = [_profiles(side.areas.shape[1]) for side in sides]
     own = [
@@ -75,7 +75,8 @@ def _forward_selection(candidates: Array, outputs: Array, trains: Array) -> tupl
     # What rounding leaves of a constant, or of a copy of a chosen candidate, is no candidate.
     floor = 1e-6 * whole + 1e-10 * ((candidates**2).sum(axis=1)[None, :, None] + 1e-100)
     sizes, taken = np.broadcast_to(whole, along.shape).copy(), np.zeros(left.shape)
-    coefficients, earlier, least = np.zeros_like(along), [], 1e-12 * left
+    coefficients, least = np.zeros_like(along), 1e-12 * left
+    earlier: list[tuple[Array, Array]] = []
     for step in range(min(MOST_AREAS + int(runs.min()) // 40, int(runs.min()) // 3)):
         gains = np.where(sizes > floor, along**2 / np.maximum(sizes, floor), 0)
         # Of candidates that tie, the first is taken on any processor.

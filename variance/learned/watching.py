@@ -15,7 +15,7 @@ from variance.learned.plan import Plan
 from variance.learned.planning import ends_on_time, plan_from
 from variance.learned.recorder import Recorder
 from variance.models import Model, Wrapper, batch_form
-from variance.streams import Streams
+from variance.streams import Streams, inside
 from variance.table import Traces
 
 Plans = Sequence[Plan | None]
@@ -26,7 +26,7 @@ _SIGNS_OF_SIMPY = frozenset({"Environment", "RealtimeEnvironment", "timeout"})
 
 
 def _plans_for(model: Model, seed: int) -> Plans:
-    """Plans from a pilot run or two, whose outputs are not used. Empty if nothing can be watched."""
+    """Plans from a pilot run or two, whose outputs go unused; none if nothing can be watched."""
     if batch_form(model) or _sides(model) > 2:
         return []
     memory = Memory(model)
@@ -63,12 +63,12 @@ class Watched(Wrapper):
 
     def __call__(self, streams: Streams, /) -> Any:
         outputs, traces = self.traced(streams)
-        streams._batch.traces.append(traces)
+        inside.batch_of(streams).traces.append(traces)
         return outputs
 
     def traced(self, streams: Streams) -> tuple[Any, dict[str, Traces]]:
         """One run's outputs, and the record of each side."""
-        recorders = [plan and Recorder(plan) for plan in self._plans]
+        recorders = [Recorder(plan) if plan else None for plan in self._plans]
         outputs = _run(self.__wrapped__, streams, recorders)
         labels = ["before", "after"] if len(recorders) > 1 else [""]
         return outputs, {
@@ -106,6 +106,7 @@ class _InTurn:
 
 
 def _run(model: Callable[[Streams], Any], streams: Streams, onlookers: Sequence[Any]) -> Any:
-    streams._watch = watch = _InTurn(onlookers) if _sides(model) else onlookers[0]
+    watch = _InTurn(onlookers) if _sides(model) else onlookers[0]
+    inside.set_watch(streams, watch)
     with simpy_adapter.noticing(watch.meet):
         return model(streams)

@@ -1,6 +1,5 @@
 """The streams of one replication."""
 
-from collections.abc import Iterator
 from copy import copy
 from typing import Any
 
@@ -76,19 +75,6 @@ class Streams:
         again._attach(self._batch, self._row, self._prefix + prefix, self._opened)
         again._watch = self._watch and self._watch.again(prefix)
         return again
-
-    def _unrecorded(self, name: str) -> Stream:
-        """A stream that is left out of `draws`."""
-        return Stream(self._batch, self._row, self._prefix + name, [])
-
-    def _unwatched(self, name: str) -> Stream:
-        """A stream whose uniforms are handed on in another order, and noted then by `_noting`."""
-        if name not in self._by_name:
-            self._by_name[name] = Stream(self._batch, self._row, self._prefix + name, self._opened)
-        return self._by_name[name]
-
-    def _noting(self, name: str, uniforms: Iterator[float]) -> Iterator[float]:
-        return self._watch.noting(self._prefix + name, uniforms) if self._watch else uniforms
 
     def __repr__(self) -> str:
         return f"Streams(seed={self.seed}, replication={self.replication})"

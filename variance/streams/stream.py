@@ -112,7 +112,7 @@ class Stream(UniformStream):
     def exponential(self, scale: Any = 1.0, size: Any = None) -> Any:
         if type(scale) in _PLAIN and scale >= 0:
             if size is None:
-                for u in self._unused:
+                for u in self.unused:
                     return -scale * log(1.0 - u)
                 return -scale * log(1.0 - self._one())
             if type(size) is int and size == 1:
@@ -272,9 +272,6 @@ class Stream(UniformStream):
         values = self._count("integers", lambda u, a, n: a + np.floor(u * n), size, first, span)
         return _Integer(values) if type(values) is int else _deliver(values, dtype, None)
 
-    def _below(self, n: int) -> int:
-        return int(self._one() * n)
-
     def choice(
         self,
         a: Any,
@@ -290,7 +287,7 @@ class Stream(UniformStream):
         count = items.shape[axis] if items.ndim else items.item()
         if p is None:
             few = size is None and type(count) is int and 0 < count <= _WIDEST_RANGE
-            index = self._below(count) if few else self.integers(count, size=size)
+            index = int(self._one() * count) if few else self.integers(count, size=size)
         else:
             # A short list is quicker in plain Python.
             chances = p if type(p) in (list, tuple) else np.asarray(p, float)

@@ -38,7 +38,7 @@ class UniformStream(NumpyGenerator):
     """The part of a `Stream` that keeps its place."""
 
     __slots__ = ("_batch", "_block", "_end", "_inverted", "_left", "_opened", "_row", "_tail",
-                 "_unused", "_watch", "largest", "name")  # fmt: skip
+                 "_watch", "largest", "name", "unused")  # fmt: skip
     # NumPy insists on a bit generator. No method reads this one, since every one is overridden.
     PLACEHOLDER = np.random.SFC64(0)
 
@@ -57,7 +57,7 @@ class UniformStream(NumpyGenerator):
     def _start_block(self, block: Array) -> None:
         self._block = block
         self._left: Any = iter(block.tolist())
-        self._unused = self._watch.noting(self.name, self._left) if self._watch else self._left
+        self.unused = self._watch.noting(self.name, self._left) if self._watch else self._left
         self._end += len(block)
         self._inverted: dict[Any, list[Any]] = {}
 
@@ -73,10 +73,10 @@ class UniformStream(NumpyGenerator):
 
     def _one(self) -> float:
         # A loop that leaves at once is Python's cheapest way to take an item if there is one.
-        for u in self._unused:
+        for u in self.unused:
             return u
         self._start_block(self._more(min(max(2 * self._end, _SMALLEST_BLOCK), _LARGEST_BLOCK)))
-        return next(self._unused)
+        return next(self.unused)
 
     def _take(self, size: Any) -> Array:
         shape = shape_of(size)
@@ -100,7 +100,7 @@ class UniformStream(NumpyGenerator):
         """
         if size is not None:
             return quantile(self._take(size))
-        for _ in self._unused:
+        for _ in self.unused:
             break
         else:
             self._one()
