@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ccmodel.kit import Agents
     from ccmodel.planning import schedule, staff
 
+__version__ = "0.2.0"
+
 __all__ = [
     "AgentGroup",
     "Agents",

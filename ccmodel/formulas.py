@@ -32,6 +32,25 @@ class SteadyState:
     """Long-run means, over all arrivals, whether they are served or hang up.
 
     In overload the wait and the queue are infinite, unless callers abandon.
+
+    Attributes
+    ----------
+    utilisation
+        The share of the agents' time that is spent serving.
+    wait_probability
+        The share of arrivals who have to wait.
+    wait, sojourn
+        The mean time in the queue, and in the queue and service together.
+    queue_length
+        The mean number waiting.
+    abandonment
+        The share of arrivals who hang up.
+
+    Examples
+    --------
+    >>> desk = mm1(arrival_rate=0.5, mean_service=1)
+    >>> desk.utilisation, desk.wait, round(desk.service_level(2), 3)
+    (0.5, 1.0, 0.816)
     """
 
     utilisation: float
@@ -43,14 +62,41 @@ class SteadyState:
     _late: Callable[[float], float] | None = field(default=None, repr=False, compare=False)
 
     def service_level(self, threshold: float) -> float:
-        """The share of arrivals who wait at most `threshold`."""
+        """The share of arrivals who wait at most `threshold`.
+
+        Parameters
+        ----------
+        threshold
+            A time.
+
+        Returns
+        -------
+        float
+            The share. `mg1` does not determine it, so there this raises a `ValueError`.
+        """
         if self._late is None:
             raise ValueError("a mean and a cv do not determine the service level; simulate it")
         return 1 - self.wait_probability * self._late(_amount("threshold", threshold))
 
 
 def log_erlang_b(agents: int, erlangs: float) -> float:
-    """The natural logarithm of `erlang_b`, which stays finite when that underflows."""
+    """The natural logarithm of `erlang_b`, which stays finite when that underflows.
+
+    Parameters
+    ----------
+    agents, erlangs
+        As for `erlang_b`.
+
+    Returns
+    -------
+    float
+        The logarithm, or minus infinity with no calls.
+
+    Examples
+    --------
+    >>> erlang_b(1000, 10), round(log_erlang_b(1000, 10))
+    (0.0, -3620)
+    """
     agents, erlangs = whole("agents", agents, 0, MOST_AGENTS), _amount("erlangs", erlangs)
     if erlangs == 0:
         return -math.inf
@@ -60,12 +106,46 @@ def log_erlang_b(agents: int, erlangs: float) -> float:
 
 
 def erlang_b(agents: int, erlangs: float) -> float:
-    """The share of calls lost when there is no queue. `erlangs` is arrival rate × mean service."""
+    """Erlang's loss formula: the share of calls that are blocked when there is no queue.
+
+    Parameters
+    ----------
+    agents
+        The servers, or trunks.
+    erlangs
+        The offered load, which is the arrival rate × the mean service time.
+
+    Returns
+    -------
+    float
+        The blocking probability, for Poisson arrivals and any distribution of service times.
+
+    Examples
+    --------
+    >>> round(erlang_b(agents=2, erlangs=1), 3)
+    0.2
+    """
     return math.exp(log_erlang_b(agents, erlangs))
 
 
 def log_erlang_c(agents: int, erlangs: float) -> float:
-    """The natural logarithm of `erlang_c`."""
+    """The natural logarithm of `erlang_c`.
+
+    Parameters
+    ----------
+    agents, erlangs
+        As for `erlang_c`.
+
+    Returns
+    -------
+    float
+        The logarithm, which stays finite when `erlang_c` underflows.
+
+    Examples
+    --------
+    >>> round(log_erlang_c(agents=1, erlangs=0.5), 3)
+    -0.693
+    """
     log_b = log_erlang_b(agents, erlangs)
     if erlangs == 0:
         return -math.inf
@@ -75,12 +155,51 @@ def log_erlang_c(agents: int, erlangs: float) -> float:
 
 
 def erlang_c(agents: int, erlangs: float) -> float:
-    """The share of calls that wait when nobody hangs up: 1 in overload, and 0 with no calls."""
+    """Erlang's delay formula: the share of calls that wait when nobody hangs up.
+
+    Parameters
+    ----------
+    agents
+        The servers.
+    erlangs
+        The offered load, which is the arrival rate × the mean service time.
+
+    Returns
+    -------
+    float
+        The probability of waiting, which is 1 in overload and 0 with no calls.
+
+    Examples
+    --------
+    >>> round(erlang_c(agents=2, erlangs=1), 3)
+    0.333
+    """
     return math.exp(log_erlang_c(agents, erlangs))
 
 
 def mmc(arrival_rate: float, mean_service: float, agents: int) -> SteadyState:
-    """Poisson arrivals, exponential service and no abandonment: the Erlang C model."""
+    """The M/M/c queue, or Erlang C model: Poisson arrivals, exponential service, no abandonment.
+
+    Parameters
+    ----------
+    arrival_rate
+        Arrivals in a unit of time.
+    mean_service
+        The mean service time.
+    agents
+        The servers.
+
+    Returns
+    -------
+    SteadyState
+        The long-run means, and the service level.
+
+    Examples
+    --------
+    >>> hour = mmc(arrival_rate=150 / 3600, mean_service=100, agents=7)
+    >>> round(hour.wait, 1), round(hour.service_level(20), 2)
+    (5.6, 0.91)
+    """
     erlangs = _erlangs(arrival_rate, mean_service)
     waits = erlang_c(agents, erlangs)
     if erlangs == 0:
@@ -96,12 +215,46 @@ def mmc(arrival_rate: float, mean_service: float, agents: int) -> SteadyState:
 
 
 def mm1(arrival_rate: float, mean_service: float) -> SteadyState:
-    """`mmc` with one server."""
+    """The M/M/1 queue: `mmc` with one server.
+
+    Parameters
+    ----------
+    arrival_rate, mean_service
+        As for `mmc`.
+
+    Returns
+    -------
+    SteadyState
+        The long-run means, and the service level.
+
+    Examples
+    --------
+    >>> round(mm1(arrival_rate=0.1, mean_service=9).wait, 6)
+    81.0
+    """
     return mmc(arrival_rate, mean_service, 1)
 
 
 def mg1(arrival_rate: float, mean_service: float, cv: float) -> SteadyState:
-    """One server, by Pollaczek and Khinchine. `cv` is the service's deviation over its mean."""
+    """The M/G/1 queue, by the Pollaczek–Khinchine formula: one server, and any service times.
+
+    Parameters
+    ----------
+    arrival_rate, mean_service
+        As for `mmc`.
+    cv
+        The service time's coefficient of variation, which is its standard deviation over its mean.
+
+    Returns
+    -------
+    SteadyState
+        The long-run means, without a service level.
+
+    Examples
+    --------
+    >>> round(mg1(arrival_rate=0.1, mean_service=9, cv=0).wait, 6)
+    40.5
+    """
     exponential = mm1(arrival_rate, mean_service)
     load, wait = exponential.utilisation, exponential.wait * (1 + _amount("cv", cv) ** 2) / 2
     return SteadyState(load, load, wait, arrival_rate * wait, wait + mean_service)
@@ -110,7 +263,25 @@ def mg1(arrival_rate: float, mean_service: float, cv: float) -> SteadyState:
 def erlang_a(
     arrival_rate: float, mean_service: float, agents: int, mean_patience: float
 ) -> SteadyState:
-    """`mmc` with callers who hang up after an exponential patience."""
+    """The Erlang A model: `mmc` with callers who hang up after an exponential patience.
+
+    Parameters
+    ----------
+    arrival_rate, mean_service, agents
+        As for `mmc`.
+    mean_patience
+        The mean time that a caller will wait. It may be ``math.inf``.
+
+    Returns
+    -------
+    SteadyState
+        The long-run means, the abandonment and the service level.
+
+    Examples
+    --------
+    >>> round(erlang_a(arrival_rate=1, mean_service=1, agents=1, mean_patience=1).abandonment, 3)
+    0.368
+    """
     erlangs = _erlangs(arrival_rate, mean_service)
     if mean_patience == math.inf or erlangs == 0:
         return mmc(arrival_rate, mean_service, agents)
@@ -142,9 +313,30 @@ def diffusion_wait(
 ) -> float:
     """Gaver's approximate mean wait of the n-th `customer` at one server that starts idle.
 
-    The wait is taken as Brownian motion reflected at 0. By default this is its asymptote in n: in
-    overload Gaver's line, (n - 1) × drift + variance / (2 × drift), and otherwise Kingman's limit.
-    With `transient` it is the motion's own mean, which starts from 0.
+    The wait is taken as Brownian motion reflected at 0.
+
+    Parameters
+    ----------
+    arrival_rate, mean_service
+        As for `mmc`.
+    customer
+        The customer's number n, from 1.
+    gap_cv, service_cv
+        The coefficients of variation of the inter-arrival and service times.
+    transient
+        Whether to give the motion's own mean, which starts from 0. If not, it is the asymptote in
+        n. In overload that is Gaver's line, (n - 1) × drift + variance / (2 × drift), and otherwise
+        Kingman's limit.
+
+    Returns
+    -------
+    float
+        The mean wait.
+
+    Examples
+    --------
+    >>> round(diffusion_wait(arrival_rate=1, mean_service=10 / 9, customer=200), 1)
+    32.2
     """
     load, steps = _erlangs(arrival_rate, mean_service), whole("customer", customer) - 1
     gap_cv, service_cv = _amount("gap_cv", gap_cv), _amount("service_cv", service_cv)

@@ -12,6 +12,8 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
+from ccmodel import __version__
+
 __all__ = ["main"]
 
 _COMMANDS = {
@@ -32,7 +34,25 @@ INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line and return its exit status."""
+    """Run the command line.
+
+    Parameters
+    ----------
+    argv
+        The words after ``ccmodel``. By default, those that the program was started with.
+
+    Returns
+    -------
+    int
+        The exit status, which is 0 when done, 2 for bad input, and 130 after Ctrl-C.
+
+    Examples
+    --------
+    >>> main(["queue", "--customers", "100"])
+    One server: gap 10, service 9, load 0.9
+    ...
+    0
+    """
     words = sys.argv[1:] if argv is None else list(argv)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="replace")  # for a console that lacks some character
@@ -62,6 +82,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ccmodel", description="Simulate call centres and queues, with variance reduction."
     )
+    parser.add_argument("--version", action="version", version=f"ccmodel {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in _COMMANDS.items():
         # Abbreviations would stop working as options are added.

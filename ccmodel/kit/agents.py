@@ -163,13 +163,41 @@ class Agents(simpy.Resource):
         -------
         Job
             It yields True when the work is done, or False if it never got an agent.
+
+        Examples
+        --------
+        >>> env = simpy.Environment()
+        >>> lathe = Agents(env, 1)
+        >>> routine = lathe.serve(5, priority=1)
+        >>> env.run(until=2)
+        >>> urgent = lathe.serve(1, priority=0, preempt=True)
+        >>> env.run(routine), env.now
+        (True, 6)
         """
         job = Job(self, priority, work, restart, hold)
         self._admit(job, preempt, patience)
         return job
 
     def release(self, request: Any) -> Release:
-        """Free the agent of `request`, or take it out of the queue. This takes effect at once."""
+        """Free the agent of `request`, or take it out of the queue. This takes effect at once.
+
+        Parameters
+        ----------
+        request
+            What `request` or `serve` gave. A `with` block releases it for you.
+
+        Returns
+        -------
+        Release
+            An event that has already happened, so it need not be yielded.
+
+        Examples
+        --------
+        >>> desk = Agents(simpy.Environment(), 1)
+        >>> done = desk.release(desk.request())
+        >>> desk.free
+        1
+        """
         if request.resource is self and request.outcome == "in service":
             self.users.remove(request)
             self._close(request, request._end())
@@ -185,11 +213,45 @@ class Agents(simpy.Resource):
         """Take the request that a free agent should serve out of the queue, if there is one.
 
         Override it for another discipline, choosing with `take`, or to serve others' queues.
+
+        Returns
+        -------
+        Request or None
+            None leaves the agent idle.
+
+        Examples
+        --------
+        >>> class LatestFirst(Agents):
+        ...     def next_request(self):
+        ...         return self.take(self.queue[-1]) if self.queue else None
+        >>> desk = LatestFirst(simpy.Environment(), 0)
+        >>> early, late = desk.request(), desk.request()
+        >>> desk.capacity = 1
+        >>> early.outcome, late.outcome
+        ('waiting', 'in service')
         """
         return self.take(self.queue[0]) if self.queue else None
 
     def take(self, request: Request) -> Request:
-        """Take a waiting `request` out of the queue, for `next_request` to return."""
+        """Take a waiting `request` out of the queue, for `next_request` to return.
+
+        Parameters
+        ----------
+        request
+            An item of `queue`.
+
+        Returns
+        -------
+        Request
+            The same one.
+
+        Examples
+        --------
+        >>> desk = Agents(simpy.Environment(), 0)
+        >>> waiting = desk.request()
+        >>> desk.take(waiting) is waiting, desk.queue
+        (True, [])
+        """
         self._dequeue(request)
         self._tell("taken", request)
         return request
@@ -204,6 +266,21 @@ class Agents(simpy.Resource):
         ----------
         agents
             How many stop: by default all. Idle ones go first, then those on the least urgent work.
+
+        Yields
+        ------
+        None
+            They are repaired when the block ends.
+
+        Examples
+        --------
+        >>> env = simpy.Environment()
+        >>> lathe = Agents(env, 1)
+        >>> job = lathe.serve(5)
+        >>> with lathe.breakdown():
+        ...     env.run(until=3)
+        >>> env.run(job), env.now
+        (True, 8)
         """
         agents = math.inf if agents == math.inf else whole("agents", agents)
         self._breakdowns.append(agents)
@@ -226,6 +303,20 @@ class Agents(simpy.Resource):
         ----------
         time
             The time for which agents are held, added up over all of them.
+
+        Returns
+        -------
+        simpy.Event
+            For a process to yield, such as one that then starts a `breakdown`.
+
+        Examples
+        --------
+        >>> env = simpy.Environment()
+        >>> lathes = Agents(env, 2)
+        >>> jobs = lathes.serve(9), lathes.serve(9)
+        >>> _ = env.run(lathes.wear(6))
+        >>> env.now
+        3.0
         """
         return Wear(self, checked_time("time", time))
 
@@ -236,14 +327,50 @@ class Agents(simpy.Resource):
         period: float | None = None,
         cycle: float | None = None,
     ) -> simpy.Process:
-        """Set the capacity from a list with one entry a `period`, or a mapping from times.
+        """Change the capacity by a timetable, such as of shifts. Times count from now.
 
-        Times count from now. The last capacity stays, unless all starts again every `cycle`.
+        Parameters
+        ----------
+        schedule
+            A list of capacities with one entry a `period`, or a mapping from times to capacities.
+        period
+            The time that each entry of a list lasts.
+        cycle
+            The time after which all starts again. By default the last capacity stays.
+
+        Returns
+        -------
+        simpy.Process
+            The process that makes the changes. It has been started.
+
+        Examples
+        --------
+        >>> env = simpy.Environment()
+        >>> desk = Agents(env)
+        >>> shifts = desk.follow([2, 5, 3], period=60)
+        >>> env.run(until=90)
+        >>> desk.capacity
+        5
         """
         return follow(self, schedule, period, cycle)
 
     def report(self) -> Report:
-        """Capacity, utilisation, queue length, wait, service and sojourn, up to now."""
+        """Capacity, utilisation, queue length, wait, service and sojourn, up to now.
+
+        Returns
+        -------
+        Report
+            It prints as a table.
+
+        Examples
+        --------
+        >>> env = simpy.Environment()
+        >>> desk = Agents(env, 1)
+        >>> job = desk.serve(3)
+        >>> env.run(until=4)
+        >>> desk.report()["utilisation"].mean
+        0.75
+        """
         return self.statistics.report()
 
     def _admit(self, request: Request, preempt: bool, patience: Patience) -> None:

@@ -14,9 +14,28 @@ from variance import Stream
 
 
 def renewal_times(stream: Stream, gap: Any, *, until: float = math.inf) -> Iterator[float]:
-    """Arrival times before `until`, with independent gaps that each take one uniform.
+    """Arrival times with independent inter-arrival times, which each take one uniform.
 
-    `gap` is a `Distribution`, a SciPy distribution, or a number: the mean of exponential gaps.
+    Parameters
+    ----------
+    stream
+        The random numbers.
+    gap
+        The inter-arrival time. It is a `Distribution`, a SciPy distribution, or a number, which is
+        the mean of an exponential.
+    until
+        The arrivals stop before this time.
+
+    Returns
+    -------
+    iterator of float
+        The times, for `source`. Each is drawn only when it is needed.
+
+    Examples
+    --------
+    >>> from variance import Streams
+    >>> [round(time) for time in renewal_times(Streams(seed=1)["arrivals"], 10, until=30)]
+    [9, 11, 13, 19, 23]
     """
     gaps = distribution_of("gap", gap)
     with units.field("until"):
@@ -37,9 +56,31 @@ def renewal_times(stream: Stream, gap: Any, *, until: float = math.inf) -> Itera
 def poisson_times(
     stream: Stream, calls: Sequence[float], period: float, *, busyness: float = 1.0
 ) -> Iterator[float]:
-    """Poisson arrival times, with `busyness` × `calls[p]` expected in period p.
+    """Arrival times of a Poisson process whose rate changes from period to period.
 
     It inverts the cumulative rate, so each arrival takes one uniform, and one more ends the day.
+
+    Parameters
+    ----------
+    stream
+        The random numbers.
+    calls
+        The expected arrivals in each period.
+    period
+        The length of a period.
+    busyness
+        A factor on every period's rate.
+
+    Returns
+    -------
+    iterator of float
+        The times, for `source`. Each is drawn only when it is needed.
+
+    Examples
+    --------
+    >>> from variance import Streams
+    >>> [round(time) for time in poisson_times(Streams(seed=1)["arrivals"], [0, 4], 60)]
+    [74, 76, 79, 89, 95, 114, 115]
     """
     with units.field("calls"):
         calls = units.each(calls, units.number, item="period")
@@ -63,9 +104,34 @@ def poisson_times(
 def source(
     env: simpy.Environment, times: Iterable[float], arrive: Callable[..., Any], *columns: Any
 ) -> Generator[simpy.Event, Any, None]:
-    """A process that calls `arrive` at each of `times`. A generator that it gives is started.
+    """A process that brings in an arrival at each of `times`. Start it with ``env.process``.
 
-    As with `map`, `arrive` gets the next item of each of `columns`, such as a trace's services.
+    Parameters
+    ----------
+    env
+        The SimPy environment.
+    times
+        The arrival times, in order.
+    arrive
+        Called at each. If it gives a generator, that is started as a process.
+    *columns
+        As with `map`, `arrive` gets the next item of each, such as a recorded service time.
+
+    Yields
+    ------
+    simpy.Event
+        Each arrival's moment, for SimPy to wait for.
+
+    Examples
+    --------
+    >>> env = simpy.Environment()
+    >>> def visitor(name):
+    ...     yield env.timeout(5)
+    ...     print(name, "leaves at", env.now)
+    >>> door = env.process(source(env, [1, 3], visitor, "AB"))
+    >>> env.run()
+    A leaves at 6
+    B leaves at 8
     """
     rows, upcoming = zip(*columns, strict=False), iter(times)
     time = next(upcoming, None)

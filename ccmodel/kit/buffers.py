@@ -66,7 +66,18 @@ class _Monitored:
     put_wait, get_wait = statistic("put_wait"), statistic("get_wait")
 
     def report(self) -> Report:
-        """The contents, the blocking and starving, and the waits, up to now."""
+        """The contents, the blocking and starving, and the waits, up to now.
+
+        Returns
+        -------
+        Report
+            It prints as a table.
+
+        Examples
+        --------
+        >>> Stock(simpy.Environment(), init=30).report()["contents"].mean
+        30.0
+        """
         return self.statistics.report()
 
 

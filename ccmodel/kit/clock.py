@@ -16,7 +16,25 @@ _FEW_TIMERS = 1000
 
 
 class At(simpy.Event):
-    """Happens at `time` exactly. ``env.timeout(time - env.now)`` can miss it by a rounding."""
+    """Happens at `time` exactly. ``env.timeout(time - env.now)`` can miss it by a rounding.
+
+    Parameters
+    ----------
+    env
+        The SimPy environment.
+    time
+        Now or later.
+    order
+        Its place among the events of one instant. Staffing changes have 0, SimPy's ordinary events
+        1, arrivals 2, and the end of a patience 3.
+
+    Examples
+    --------
+    >>> env = simpy.Environment(0.2)
+    >>> env.run(At(env, 0.9))
+    >>> env.now, 0.2 + (0.9 - 0.2)
+    (0.9, 0.8999999999999999)
+    """
 
     def __init__(self, env: simpy.Environment, time: float, order: int = ORDINARY) -> None:
         if not time >= env.now:

@@ -92,7 +92,15 @@ class Monitor:
         return 1 if self._keep else 1 << (max(0, self._seen - 1) // _MOST_PIECES).bit_length()
 
     def outline(self) -> tuple[Array, Array, Array, int]:
-        """The history in pieces: their edges, weights and means, and the values in each."""
+        """The history in pieces, for plots and batch means.
+
+        Returns
+        -------
+        edges, weights, means 
+            arrays: Where each piece starts and ends, its length, and its mean.
+        stride 
+            int: The values in a piece. It is 1 if they are kept, and otherwise grows with the run.
+        """
         self._digest()
         _, places, weights, means = np.concatenate([np.empty((4, 0)), *self._pieces], axis=1)
         return np.append(places, self._end), weights, means, self._stride
@@ -103,7 +111,13 @@ class Monitor:
         return self.outline()[:3]
 
     def summary(self) -> Summary:
-        """The statistics up to now."""
+        """The statistics up to now.
+
+        Returns
+        -------
+        Summary
+            The `min`, `max`, `mean` and `deviation`, and a tally's number of `observations`.
+        """
         self._digest()
         count, freedom = (None, self._weight) if self.timed else (self._seen, self._weight - 1)
         # A constant leaves only rounding in the squares.
@@ -154,13 +168,35 @@ class Monitor:
         return self._kept()[0]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The values in order, with their running mean. A long run shows means of stretches."""
+        """The values in order, with their running mean. A long run shows means of stretches.
+
+        Parameters
+        ----------
+        ax
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The plot.
+        """
         from ccmodel.plots.monitors import history
 
         return history(self, ax=ax)
 
     def histogram(self, ax: "Axes | None" = None) -> "Axes":
-        """The share of observations, or of time, at each value. It needs ``keep=True``."""
+        """The share of observations, or of time, at each value. It needs ``keep=True``.
+
+        Parameters
+        ----------
+        ax
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The plot.
+        """
         from ccmodel.plots.monitors import histogram
 
         return histogram(self, ax=ax)
@@ -171,9 +207,32 @@ class Monitor:
 
 
 class Tally(Monitor):
-    """Observations, such as waits.
+    """Statistics of observations, such as waits.
 
-    It ignores those made in the first `warmup` of `env`'s time, and then `skip` more.
+    Parameters
+    ----------
+    env
+        The SimPy environment. Only a `warmup` needs it.
+    name
+        The name in reports and plots.
+    warmup
+        The time, from now, in which observations are ignored.
+    skip
+        The number that are ignored after that.
+    keep
+        Whether to keep the `values`, as `histogram` needs.
+
+    Examples
+    --------
+    >>> waits = Tally(name="wait", keep=True)
+    >>> waits.add(1)
+    >>> waits.extend([2, 6])
+    >>> waits.count, waits.mean, waits.summary().max
+    (3, 3.0, 6.0)
+    >>> waits.outline()[2]
+    array([1., 2., 6.])
+    >>> waits.plot().get_ylabel(), waits.histogram().get_ylabel()
+    ('wait', 'share of observations')
     """
 
     timed = False
@@ -196,7 +255,13 @@ class Tally(Monitor):
         self._pending: list[float] = []
 
     def add(self, value: float) -> None:
-        """Record one observation."""
+        """Record one observation.
+
+        Parameters
+        ----------
+        value
+            A finite number.
+        """
         if not math.isfinite(value):
             raise ValueError(f"{self.name!r} takes finite numbers, not {value!r}")
         if self._env is None or self._env.now >= self._start:
@@ -205,7 +270,13 @@ class Tally(Monitor):
                 self._digest()
 
     def extend(self, values: Iterable[float]) -> None:
-        """Record several observations."""
+        """Record several observations.
+
+        Parameters
+        ----------
+        values
+            Finite numbers.
+        """
         array = np.array(values if isinstance(values, np.ndarray) else list(values), float)
         if array.ndim != 1 or not np.isfinite(array).all():
             raise ValueError(f"{self.name!r} takes a list of finite numbers")
@@ -234,6 +305,30 @@ class Level(Monitor):
     """A quantity that keeps its `value` between changes, such as a queue's length.
 
     Its statistics are weighted by time, and run from the end of `warmup` to the present.
+
+    Parameters
+    ----------
+    env
+        The SimPy environment, or anything else with a `now`.
+    value
+        The value at first.
+    name
+        The name in reports and plots.
+    warmup
+        The time, from now, that the statistics leave out.
+    keep
+        Whether to keep the `values` and `times`, as `histogram` needs.
+
+    Examples
+    --------
+    >>> import simpy
+    >>> env = simpy.Environment()
+    >>> beds = Level(env, 2)
+    >>> env.run(until=3)
+    >>> beds.value += 4
+    >>> env.run(until=4)
+    >>> beds.mean, beds.max
+    (3.0, 6.0)
     """
 
     def __init__(

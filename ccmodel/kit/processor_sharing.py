@@ -9,13 +9,17 @@ from typing import Any
 import simpy
 
 from ccmodel.kit.clock import Timer, sweep_timers
+from ccmodel.kit.shared import Shared
 
 
 class Job(simpy.Event):
     """Work on a shared processor. It yields True when done, or False if it is cancelled."""
 
+    priority = 0
+
     def __init__(self, processor: "ProcessorSharing", finish: float) -> None:
-        super().__init__(processor.env)
+        super().__init__(env := processor.env)
+        self.proc, self.time, self.usage_since = env.active_process, env.now, env.now
         self._processor, self._finish = processor, finish
         self._left: float | None = None
 
@@ -42,12 +46,31 @@ class Job(simpy.Event):
 class ProcessorSharing:
     """Serves all its jobs at once: with n of them, each gets `speed` / n of work a unit of time.
 
-    ``yield processor.serve(work)`` waits for a job. In a `with` block, a job that is left early,
-    by a timeout or an interrupt, frees its share.
+    Parameters
+    ----------
+    env
+        The SimPy environment.
+    speed
+        The work done in a unit of time.
+    name
+        The name in traces.
+
+    Examples
+    --------
+    >>> env = simpy.Environment()
+    >>> computer = ProcessorSharing(env)
+    >>> short, long = computer.serve(1), computer.serve(3)
+    >>> env.run(short), env.now, long.remaining
+    (True, 2.0, 2.0)
     """
 
-    def __init__(self, env: simpy.Environment, speed: float = 1.0) -> None:
-        self.env, self._speed = env, _amount("speed", speed)
+    capacity, queue = math.inf, ()  # nobody ever waits
+
+    def __init__(
+        self, env: simpy.Environment, speed: float = 1.0, *, name: str = "processor"
+    ) -> None:
+        self._traces = Shared.of(env).observers
+        self.env, self.name, self._speed = env, name, _amount("speed", speed)
         # All jobs advance alike, so one running total of the work given to each serves them all.
         self._given, self._since, self._busy_time = 0.0, env.now, 0.0
         self._jobs: list[tuple[float, int, Job]] = []
@@ -56,8 +79,13 @@ class ProcessorSharing:
 
     @property
     def count(self) -> int:
-        """The jobs in progress."""
+        """The number of jobs in progress."""
         return len(self._jobs)
+
+    @property
+    def users(self) -> list[Job]:
+        """The jobs in progress."""
+        return [job for _, _, job in self._jobs]
 
     @property
     def speed(self) -> float:
@@ -77,11 +105,28 @@ class ProcessorSharing:
         return self._busy_time
 
     def serve(self, work: float) -> Job:
-        """Start a job that needs so much work."""
+        """Start a job.
+
+        Parameters
+        ----------
+        work
+            The time that it would take alone, at a speed of 1.
+
+        Returns
+        -------
+        Job
+            Yield it to wait until it is done. In a `with` block, a job that is left early, by a
+            timeout or an interrupt, frees its share.
+        """
         job = Job(self, self._catch_up() + _amount("work", work))
         heappush(self._jobs, (job._finish, next(self._order), job))
         self._plan()
+        self._tell("started", job)
         return job
+
+    def _tell(self, what: str, job: Job) -> None:
+        for observer in self._traces:
+            observer(what, self, job)
 
     def _catch_up(self) -> float:
         elapsed, self._since = self.env.now - self._since, self.env.now
@@ -95,6 +140,7 @@ class ProcessorSharing:
         self._jobs = [entry for entry in self._jobs if entry[2] is not job]
         heapify(self._jobs)
         job.succeed(False)
+        self._tell("abandoned", job)
         self._plan()
 
     def _plan(self) -> None:
@@ -119,6 +165,7 @@ class ProcessorSharing:
             job = heappop(self._jobs)[2]
             job._left = 0.0
             job.succeed(True)
+            self._tell("served", job)
         self._plan()
 
 

@@ -1,10 +1,13 @@
-"""A table of monitors."""
+"""A table of monitors, and the monitors that a group of agents has."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from ccmodel.kit.monitors import Monitor, Summary
+import numpy as np
+
+from ccmodel.kit.monitors import Monitor, Summary, Tally
+from variance.checks import Array
 from variance.results.display import aligned, html_table
 from variance.text import plain, printable
 
@@ -12,7 +15,25 @@ from variance.text import plain, printable
 class Report(Mapping[str, Summary]):
     """The `Summary` of each monitor at one moment, by name. It prints as a table.
 
-    Any `counts`, such as of requests that were blocked, are shown below the monitors.
+    Parameters
+    ----------
+    monitors
+        Tallies and levels, each with a name of its own.
+    title
+        The table's heading.
+    counts
+        Numbers to show below the monitors, such as of requests that were blocked.
+
+    Examples
+    --------
+    >>> waits = Tally(name="wait")
+    >>> waits.extend([1, 2, 6])
+    >>> report = Report([waits], "desk")
+    >>> report
+    desk    min    max   mean  deviation  count
+    wait  1.000  6.000  3.000      2.646      3
+    >>> report.to_dict()["wait"]["mean"]
+    3.0
     """
 
     def __init__(
@@ -35,7 +56,13 @@ class Report(Mapping[str, Summary]):
         return len(self._rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """The rows in JSON's types, with None for a statistic that has no value."""
+        """The rows in JSON's types.
+
+        Returns
+        -------
+        dict
+            Each monitor's statistics by name, with None for one that has no value.
+        """
         return {name: plain(row._asdict()) for name, row in self.items()}
 
     def _cells(self) -> list[list[str]]:
@@ -48,6 +75,56 @@ class Report(Mapping[str, Summary]):
 
     def _repr_html_(self) -> str:
         return html_table(self._cells())
+
+
+class Accounts:
+    """The monitors of a group of agents. `digest` brings its levels up to date."""
+
+    def __init__(self, digest: Callable[[], None], keep: bool = False) -> None:
+        self.on_duty, self.utilisation, self.queue_length, self.in_service, self.down = (
+            Monitor(name, keep, digest)
+            for name in ("capacity", "utilisation", "queue_length", "in_service", "down")
+        )
+        self.wait, self.service, self.sojourn, self.pause = (
+            Tally(name=name, keep=keep) for name in ("wait", "service", "sojourn", "pause")
+        )
+        levels = [self.on_duty, self.utilisation, self.queue_length]
+        self.usual = [*levels, self.wait, self.service, self.sojourn]
+
+    def _hold(
+        self, times: Array, capacity: Array, working: Array, busy: Array, waiting: Array
+    ) -> None:
+        """Add the state from each of `times` to the next. The last is the present state."""
+        # An unlimited number of agents has no utilisation, so such times get no weight.
+        limited = np.where(capacity < math.inf, capacity, 0)
+        always = np.ones(len(times))
+        share = np.minimum(busy, working) / np.maximum(capacity, 1)
+        with np.errstate(invalid="ignore"):
+            for level, values, scale in (
+                (self.on_duty, capacity, always),
+                (self.utilisation, share, limited),
+                (self.queue_length, waiting, always),
+                (self.in_service, busy, always),
+                (self.down, np.where(working < capacity, capacity - working, 0), always),
+            ):
+                level._follow(times, values, scale)
+
+
+class Books(Accounts):
+    """Accounts filled by hand, from a history that is known already and has no breakdowns."""
+
+    @property
+    def capacity(self) -> Monitor:
+        """The agents on duty."""
+        return self.on_duty
+
+    def hold(self, times: Array, capacity: Array, busy: Array, waiting: Array) -> None:
+        """Add the state from each of `times` to the next. The last is the present state."""
+        self._hold(times, capacity, capacity, busy, waiting)
+
+    def report(self, name: str, start: float, end: float) -> Report:
+        """The six usual rows, under a title."""
+        return Report(self.usual, title(name, start, end))
 
 
 def figure(value: float | None) -> str:

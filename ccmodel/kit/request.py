@@ -8,6 +8,7 @@ import simpy
 from simpy.resources import resource
 
 from ccmodel.kit.clock import IMPATIENCE, Timer
+from ccmodel.kit.shared import Shared as Shared
 from ccmodel.kit.simpy_internals import succeed_at_once
 
 Duration = float | Callable[[], float]

@@ -14,6 +14,7 @@ class Shared:
 
     def __init__(self) -> None:
         self.observers: list[Observer] = []
+        self.watchers = self.observers  # its name in version 0.1
         self.cancelled_timers: set[simpy.Event] = set()
 
     @classmethod

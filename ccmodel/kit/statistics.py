@@ -1,55 +1,20 @@
 """The statistics of a resource, store or container, kept by watching it."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import simpy
 
-from ccmodel.kit.monitors import BUFFER, Level, Monitor, Tally, end_of_warmup
-from ccmodel.kit.report import Report, title
+from ccmodel.kit.monitors import BUFFER, Level, Tally, end_of_warmup
+from ccmodel.kit.report import Accounts, Report, title
 from ccmodel.kit.watchers import Watcher
-from variance.checks import Array
 
 _LOGGED = 5  # the time, and the four numbers of a state
 
 
-class Books:
-    """The monitors of a group of agents. `digest` brings its levels up to date."""
-
-    def __init__(self, digest: Callable[[], None], keep: bool = False) -> None:
-        self.on_duty, self.utilisation, self.queue_length, self.in_service, self.down = (
-            Monitor(name, keep, digest)
-            for name in ("capacity", "utilisation", "queue_length", "in_service", "down")
-        )
-        self.wait, self.service, self.sojourn, self.pause = (
-            Tally(name=name, keep=keep) for name in ("wait", "service", "sojourn", "pause")
-        )
-        levels = [self.on_duty, self.utilisation, self.queue_length]
-        self.usual = [*levels, self.wait, self.service, self.sojourn]
-
-    def hold(
-        self, times: Array, capacity: Array, working: Array, busy: Array, waiting: Array
-    ) -> None:
-        """Add the state from each of `times` to the next. The last is the present state."""
-        # An unlimited number of agents has no utilisation, so such times get no weight.
-        limited = np.where(capacity < math.inf, capacity, 0)
-        always = np.ones(len(times))
-        share = np.minimum(busy, working) / np.maximum(capacity, 1)
-        with np.errstate(invalid="ignore"):
-            for level, values, scale in (
-                (self.on_duty, capacity, always),
-                (self.utilisation, share, limited),
-                (self.queue_length, waiting, always),
-                (self.in_service, busy, always),
-                (self.down, np.where(working < capacity, capacity - working, 0), always),
-            ):
-                level._follow(times, values, scale)
-
-
-class Statistics(Books):
-    """Fills the books of `resource` from the changes that `observe` is told of.
+class Statistics(Accounts):
+    """Fills the accounts of `resource` from the changes that `observe` is told of.
 
     `abandoned`, `blocked` and `interrupted` count the requests made after the warm-up.
     """
@@ -131,7 +96,7 @@ class Statistics(Books):
         self._log += self._since, *self._state
         times, *state = np.array(self._log, float).reshape(-1, _LOGGED).T
         self._log.clear()
-        self.hold(times.clip(self._start, self._since), *state)
+        self._hold(times.clip(self._start, self._since), *state)
 
 
 class BufferStatistics:

@@ -18,10 +18,22 @@ _MOST_CORRELATION = 0.3
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BatchMeans(Estimate):
-    """An `Estimate` from one long run, with the `means` of its batches.
+    """An `Estimate` from one long run, as `batch_means` gives it.
 
-    `correlation` is that of neighbouring batches, and `part_correlation` that of their eighths.
-    The interval is `reliable` if neither is too high.
+    Attributes
+    ----------
+    means
+        The mean of each batch.
+    correlation, part_correlation
+        The correlation of neighbouring batches, and of their neighbouring eighths.
+    reliable
+        Whether neither is too high for the interval to be trusted.
+
+    Examples
+    --------
+    >>> estimate = batch_means(np.random.default_rng(1).normal(5, 1, 2000))
+    >>> len(estimate.means), estimate.reliable
+    (20, True)
     """
 
     means: Array
@@ -31,9 +43,28 @@ class BatchMeans(Estimate):
 
 
 def batch_means(series: Any, *, batches: int = 20, level: float = 0.95) -> BatchMeans:
-    """The steady-state mean of a monitor, or of a list of observations, after any warm-up.
+    """An interval for the steady-state mean of one long run, by the method of batch means.
 
     It warns if the batches are too short to be taken as independent.
+
+    Parameters
+    ----------
+    series
+        A monitor, or a list of observations, after any warm-up.
+    batches
+        How many to cut it into, from 2 to 128.
+    level
+        The confidence level.
+
+    Returns
+    -------
+    BatchMeans
+        The estimate, and whether it is `reliable`.
+
+    Examples
+    --------
+    >>> print(batch_means(np.random.default_rng(1).normal(5, 1, 2000)))
+    4.987 ± 0.052
     """
     batches, level = whole("batches", batches, 2, 128), probability("level", level)
     if isinstance(series, Monitor):
@@ -76,10 +107,26 @@ def batch_means(series: Any, *, batches: int = 20, level: float = 0.95) -> Batch
 
 
 def mser(series: Any, *, batch: int = 5) -> int:
-    """How many observations to drop, by White's rule on means of `batch`: MSER-5 by default.
+    """The length of the warm-up, by White's marginal standard error rule: MSER-5 by default.
 
-    The rule minimises the variance of what is left over its number. `series` is a list, a `Tally`
-    that kept its values, or one row a replication, in which case the rows are averaged.
+    The rule minimises the variance of what is left over its number.
+
+    Parameters
+    ----------
+    series
+        A list, a `Tally` that kept its values, or one row a replication. Rows are averaged.
+    batch
+        The observations that are averaged before the rule is applied.
+
+    Returns
+    -------
+    int
+        How many observations to drop.
+
+    Examples
+    --------
+    >>> mser([*range(20), *[20] * 80])
+    20
     """
     values = np.atleast_2d(_series("series", series, (1, 2))).mean(axis=0)
     count = len(values) // whole("batch", batch)
@@ -97,10 +144,24 @@ def mser(series: Any, *, batch: int = 5) -> int:
 
 
 def welch(runs: Any, *, window: int) -> Array:
-    """Welch's curve: the mean over replications, then over `window` observations either side.
+    """Welch's curve for finding a warm-up: the mean over replications, smoothed.
 
-    `runs` has one row a replication. The window narrows at the start, and the curve stops
-    `window` short of the end.
+    Parameters
+    ----------
+    runs
+        The observations, with one row a replication.
+    window
+        How many on either side are averaged. It narrows at the start.
+
+    Returns
+    -------
+    array
+        The curve, which stops `window` short of the end.
+
+    Examples
+    --------
+    >>> welch([[0, 2, 4, 4, 4], [0, 4, 2, 2, 8]], window=1)
+    array([0., 2., 3., 4.])
     """
     means = np.atleast_2d(_series("runs", runs, (1, 2))).mean(axis=0)
     window = whole("window", window, 0, (len(means) - 1) // 2)

@@ -109,6 +109,16 @@ class Trace:
     >>> print(trace)
     0.000  shopper 1  starts with till (1 of 1 busy)
     2.000  shopper 1  finishes with till
+    >>> trace.note("closed")
+    >>> print(trace.text(start=2))
+    2.000  shopper 1  finishes with till
+    2.000             closed
+    >>> print(trace.to_csv().splitlines()[1])
+    shopper 1,till,0,0,0,2,0,2,served
+    >>> trace.plot().get_xlabel(), trace.animate()
+    ('time', <Animation of 0 to 2.>)
+    >>> list(trace.to_event_log()["event"])
+    ['arrival', 'till_begins', 'till_ends', 'depart']
     """
 
     def __init__(self, env: simpy.Environment) -> None:
@@ -125,12 +135,29 @@ class Trace:
         watch_everything(env)
 
     def note(self, text: object) -> None:
-        """Add a line of your own, in the name of the running process."""
+        """Add a line of your own, in the name of the running process.
+
+        Parameters
+        ----------
+        text
+            What the line says.
+        """
         process = self.env.active_process
         self.events.append(Line(self.env.now, self._who(process) if process else "", str(text)))
 
     def text(self, start: float = -math.inf, stop: float = math.inf) -> str:
-        """The events from `start` to `stop`, one a line."""
+        """The events in words.
+
+        Parameters
+        ----------
+        start, stop
+            The time to show.
+
+        Returns
+        -------
+        str
+            One event a line.
+        """
         rows = [(f"{t:.3f}", printable(who), printable(what)) for t, who, what in self.events
                 if start <= t <= stop]  # fmt: skip
         left, middle = (max((len(row[i]) for row in rows), default=0) for i in (0, 1))
@@ -143,13 +170,37 @@ class Trace:
         return f"<Trace of {len(self.calls):,} calls and {len(self.events):,} events>"
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
-        """One row a call, also written to `path` if one is given."""
+        """The calls as a table.
+
+        Parameters
+        ----------
+        path
+            A file to write it to as well.
+
+        Returns
+        -------
+        str
+            CSV text with one row a call.
+        """
         return write_csv([_COLUMNS, *self._rows()], path)
 
     def plot(
         self, ax: "Axes | None" = None, *, start: float = -math.inf, stop: float = math.inf
     ) -> "Axes":
-        """A timeline of the calls that were present between `start` and `stop`."""
+        """A timeline with one row a caller.
+
+        Parameters
+        ----------
+        ax
+            Where to draw. By default, on a new figure.
+        start, stop
+            It shows the calls that were present between these times.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The plot.
+        """
         from ccmodel.plots.timeline import timeline
 
         return timeline(self, start=start, stop=stop, ax=ax)
@@ -165,11 +216,22 @@ class Trace:
             The time to show. It is cut short, with a note, after 5,000 waits and services.
         title
             The page's heading.
+
+        Returns
+        -------
+        Animation
+            Its `html` is the whole page.
         """
         return Animation(self._movements, start, stop, title)
 
     def to_event_log(self) -> Any:
-        """A pandas frame with a row for each step of each caller, in vidigi's layout."""
+        """The trace in the layout that vidigi and process-mining tools read.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each step of each caller.
+        """
         try:
             import pandas
         except ImportError as error:

@@ -23,7 +23,26 @@ def welch(
 ) -> Axes:
     """Welch's plot of replications, one a row. The warm-up is over where the curve levels off.
 
-    `warmup` marks a number of observations, such as the one that `mser` gives.
+    Parameters
+    ----------
+    runs, window
+        As for `ccmodel.kit.welch`.
+    warmup
+        A number of observations to mark, such as the one that `mser` gives.
+    name
+        The label of the vertical axis.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot.
+
+    Examples
+    --------
+    >>> welch([[0, 2, 4, 4, 4], [0, 4, 2, 2, 8]], window=1, name="wait").get_ylabel()
+    'wait'
     """
     raw, smooth = steady.welch(runs, window=0), steady.welch(runs, window=window)
     ax = axes_or_new(ax)

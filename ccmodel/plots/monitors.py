@@ -26,7 +26,28 @@ class Monitor(Protocol):
 
 
 def history(monitor: Monitor, *, ax: Axes | None = None) -> Axes:
-    """A monitor's values in order, with their running mean."""
+    """A monitor's values in order, with their running mean.
+
+    Parameters
+    ----------
+    monitor
+        A `Tally`, a `Level`, or one of a resource's monitors.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot.
+
+    Examples
+    --------
+    >>> from ccmodel.kit import Tally
+    >>> waits = Tally(name="wait")
+    >>> waits.extend([1, 2, 6])
+    >>> history(waits).get_xlabel()
+    'observation'
+    """
     ax = axes_or_new(ax)
     edges, weights, means, stride = monitor.outline()
     name = literal(monitor.name)
@@ -47,7 +68,28 @@ def history(monitor: Monitor, *, ax: Axes | None = None) -> Axes:
 
 
 def histogram(monitor: Monitor, *, ax: Axes | None = None) -> Axes:
-    """The share of a monitor's observations, or of its time, at each value."""
+    """The share of a monitor's observations, or of its time, at each value.
+
+    Parameters
+    ----------
+    monitor
+        One that was made with ``keep=True``.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot.
+
+    Examples
+    --------
+    >>> from ccmodel.kit import Tally
+    >>> waits = Tally(name="wait", keep=True)
+    >>> waits.extend([1, 2, 6])
+    >>> histogram(waits).get_xlabel()
+    'wait'
+    """
     values, weights = monitor.values, monitor.outline()[1]
     ax = axes_or_new(ax)
     whole = "time" if monitor.timed else "observations"

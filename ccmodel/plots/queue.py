@@ -19,9 +19,28 @@ _MOST_POINTS = 5000
 def sample_path(
     customers: Mapping[str, Any], run: Run, steady_state: SteadyState | None = None
 ) -> Figure:
-    """The queue's length and the waits in a `run` of the `customers` from `SingleServer.draw`.
+    """The queue's length and the waits in one run. A long run is shown at evenly spaced customers.
 
-    A long run is shown at evenly spaced customers.
+    Parameters
+    ----------
+    customers
+        What `SingleServer.draw` gave.
+    run
+        The run of those customers.
+    steady_state
+        Long-run means to mark.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It has two panels.
+
+    Examples
+    --------
+    >>> from ccmodel.queue import by_lindley
+    >>> customers = {"arrivals": [0, 1, 2], "services": [4, 3, 1], "warmup": 0}
+    >>> len(sample_path(customers, by_lindley(**customers)).axes)
+    2
     """
     arrivals, waits = np.array(customers["arrivals"]), np.array(run.waits)
     starts = arrivals[: len(waits)] + waits

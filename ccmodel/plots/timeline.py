@@ -28,7 +28,33 @@ class Trace(Protocol):
 def timeline(
     trace: Trace, *, start: float = -math.inf, stop: float = math.inf, ax: Axes | None = None
 ) -> Axes:
-    """One row a caller: each wait and service, and a cross for leaving unserved."""
+    """One row a caller: each wait and service, and a cross for leaving unserved.
+
+    Parameters
+    ----------
+    trace
+        A `ccmodel.kit.Trace`, after its run.
+    start, stop
+        It shows the callers who were present between these times.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot.
+
+    Examples
+    --------
+    >>> import simpy
+    >>> from ccmodel import kit
+    >>> env = simpy.Environment()
+    >>> trace, desk = kit.Trace(env), kit.Agents(env)
+    >>> jobs = desk.serve(2), desk.serve(3)
+    >>> env.run()
+    >>> len(timeline(trace).get_yticks())
+    2
+    """
     now = trace.env.now
     spans = [s for s in trace.spans if s.start <= stop and _or(s.end, now) >= start]
     spans = [span for span in spans if span.state != "stored"]

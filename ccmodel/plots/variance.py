@@ -23,7 +23,33 @@ def band(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """An array of estimates against `x`, as a line in that `style` with its interval shaded."""
+    """An array of estimates as a line, with its interval shaded.
+
+    Parameters
+    ----------
+    x
+        Where each lies on the horizontal axis.
+    estimate
+        The estimate of an output that is an array.
+    label
+        Its name in a legend.
+    ax
+        Where to draw. By default, on a new figure.
+    **style
+        For Matplotlib's `plot`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> walk = vr.MonteCarlo(lambda streams: streams["steps"].random(5).cumsum()).run(50, seed=1)
+    >>> len(band(range(5), walk["value"]).lines)
+    1
+    """
     ax = axes_or_new(ax)
     (line,) = ax.plot(x, estimate.mean, label=label and literal(label), **style)
     low, high = _ends(estimate, ax.get_yscale())
@@ -38,7 +64,32 @@ def intervals(
     labels: tuple[str, str] = ("ours, with its interval", "published"),
     ax: Axes | None = None,
 ) -> Axes:
-    """A row for each estimate, with a cross at any `reference` value of the same name."""
+    """A row for each estimate, with its interval.
+
+    Parameters
+    ----------
+    estimates
+        By name.
+    reference
+        Values to mark with a cross, by the same names.
+    labels
+        What a legend calls the estimates and the crosses.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> results = vr.MonteCarlo(lambda streams: streams["u"].random()).run(50, seed=1)
+    >>> ax = intervals({"crude": results["value"]}, reference={"crude": 0.5})
+    >>> ax.get_yticklabels()[0].get_text()
+    'crude'
+    """
     ax = axes_or_new(ax)
     rows = {name: row for row, name in enumerate(estimates)}
     means = np.array([estimate.mean for estimate in estimates.values()])
@@ -59,7 +110,27 @@ def fits(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Points from `conditional`, and named curves through them such as `fit_curve` gives."""
+    """Points along a stratified uniform, and curves through them.
+
+    Parameters
+    ----------
+    u, values
+        The points, as from `conditional`.
+    curves
+        Functions of u by name, such as `fit_curve` gives.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot.
+
+    Examples
+    --------
+    >>> len(fits([0.1, 0.5, 0.9], [0.0, 0.3, 0.8], {"square": np.square}).lines)
+    2
+    """
     ax = axes_or_new(ax)
     ax.plot(u, values, ".", color="0.35", markersize=4, label="simulated")
     fine = np.linspace(np.min(u), np.max(u), 500)

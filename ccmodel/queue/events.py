@@ -13,7 +13,17 @@ from ccmodel.queue.run import Run, Times, check
 
 
 class EventList:
-    """A clock and the future events. Those at one time happen in the order they were scheduled."""
+    """A clock and the future events. Those at one time happen in the order they were scheduled.
+
+    Examples
+    --------
+    >>> events = EventList()
+    >>> events.schedule(5, print, "second")
+    >>> events.schedule(2, print, "first")
+    >>> events.run()
+    first
+    second
+    """
 
     def __init__(self) -> None:
         self.now = 0.0
@@ -21,13 +31,27 @@ class EventList:
         self._order = count()
 
     def schedule(self, time: float, action: Callable[..., None], *arguments: Any) -> None:
-        """Have ``action(*arguments)`` called at `time`."""
+        """Add an event.
+
+        Parameters
+        ----------
+        time
+            When it happens, which is now or later.
+        action, *arguments
+            At that time, ``action(*arguments)`` is called.
+        """
         if not time >= self.now:
             raise ValueError(f"the time {time} is before the present, {self.now}")
         heappush(self._future, (time, next(self._order), action, arguments))
 
     def run(self, until: float = math.inf) -> None:
-        """Carry out the events before `until`, earliest first."""
+        """Carry out the events, earliest first.
+
+        Parameters
+        ----------
+        until
+            Stop before this time. By default, when none is left.
+        """
         while self._future and self._future[0][0] < until:
             self.now, _, action, arguments = heappop(self._future)
             action(*arguments)
@@ -38,7 +62,29 @@ class EventList:
 def by_events(
     arrivals: Times, services: Times, *, horizon: float = math.inf, warmup: float = 0.0
 ) -> Run:
-    """Serve customers with these arrival and service times, by event scheduling."""
+    """Serve given customers at one server in order of arrival, by event scheduling.
+
+    Parameters
+    ----------
+    arrivals
+        Their arrival times, in order.
+    services
+        The service time of each.
+    horizon
+        When the run stops. By default, when all have left.
+    warmup
+        The time that the report leaves out.
+
+    Returns
+    -------
+    Run
+        The `waits` of all who began service, and the `report`.
+
+    Examples
+    --------
+    >>> by_events(arrivals=[0, 1, 2, 9], services=[4, 3, 1, 2]).waits
+    [0, 3, 5, 0]
+    """
     check(arrivals, services, horizon, warmup)
     events, waits = EventList(), []
     line: deque[int] = deque()

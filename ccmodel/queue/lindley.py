@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from ccmodel.kit.report import Report, title
-from ccmodel.kit.statistics import Books
+from ccmodel.kit.report import Books, Report
 from ccmodel.queue.run import Run, Times, check
 from variance.checks import Array
 
@@ -17,7 +16,23 @@ from variance.checks import Array
 def by_lindley(
     arrivals: Times, services: Times, *, horizon: float = math.inf, warmup: float = 0.0
 ) -> Run:
-    """Serve customers with these arrival and service times, by Lindley's recurrence."""
+    """Serve given customers at one server in order of arrival, by Lindley's recurrence.
+
+    Parameters
+    ----------
+    arrivals, services, horizon, warmup
+        As for `by_events`.
+
+    Returns
+    -------
+    Run
+        The same `waits` and `report` as `by_events` gives.
+
+    Examples
+    --------
+    >>> by_lindley(arrivals=[0, 1, 2, 9], services=[4, 3, 1, 2]).waits
+    [0.0, 3.0, 5.0, 0.0]
+    """
     check(arrivals, services, horizon, warmup)
     starts, departure = [], 0.0
     for arrival, service in zip(arrivals, services, strict=True):
@@ -46,6 +61,5 @@ def _report(
     order = np.argsort(times, kind="stable")[: np.count_nonzero(times < horizon)]
     present = np.cumsum(np.append(steps[order], 0))
     times = np.maximum(np.append(times[order], end), warmup)
-    one = np.ones(len(times))
-    books.hold(times, one, one, np.minimum(present, 1), np.maximum(present - 1, 0))
-    return Report(books.usual, title("server", warmup, end))
+    books.hold(times, np.ones(len(times)), np.minimum(present, 1), np.maximum(present - 1, 0))
+    return books.report("server", warmup, end)

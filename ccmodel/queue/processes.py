@@ -13,7 +13,23 @@ from ccmodel.queue.run import Run, Times, check
 def by_processes(
     arrivals: Times, services: Times, *, horizon: float = math.inf, warmup: float = 0.0
 ) -> Run:
-    """Serve customers with these arrival and service times, as SimPy processes."""
+    """Serve given customers at one server in order of arrival, as SimPy processes.
+
+    Parameters
+    ----------
+    arrivals, services, horizon, warmup
+        As for `by_events`.
+
+    Returns
+    -------
+    Run
+        The same `waits` and `report` as `by_events` gives.
+
+    Examples
+    --------
+    >>> by_processes(arrivals=[0, 1, 2, 9], services=[4, 3, 1, 2]).waits
+    [0, 3, 5, 0]
+    """
     check(arrivals, services, horizon, warmup)
     env, waits = simpy.Environment(), []
     server = Agents(env, 1, name="server", warmup=warmup)

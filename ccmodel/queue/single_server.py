@@ -30,9 +30,29 @@ _BLOCK_VALUES = 500_000
 class SingleServer:
     """One server, first in, first out, that starts idle. The streams are "arrivals" and "service".
 
-    `gap` and `service` are each a `Distribution`, a SciPy distribution, or an exponential's mean.
-    A run lasts to a time `horizon`, or until so many `customers` have left. The statistics leave
-    out its first `warmup`, which is a time or a number of customers accordingly.
+    Parameters
+    ----------
+    gap, service
+        The inter-arrival and service times. Each is a `Distribution`, a SciPy distribution, or the
+        mean of an exponential.
+    horizon
+        The time at which a run stops. Give either this or `customers`.
+    customers
+        A run stops when so many have left.
+    warmup
+        What the statistics leave out at the start. It is a time with `horizon`, and a number of
+        customers with `customers`.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> queue = SingleServer(gap=10, service=5, customers=500, warmup=50)
+    >>> queue.steady_state().wait
+    5.0
+    >>> round(vr.MonteCarlo(queue.model()).run(200, seed=1)["wait"].mean, 2)
+    5.02
+    >>> queue.run(Streams(seed=1)).waits == by_events(**queue.draw(Streams(seed=1))).waits
+    True
     """
 
     gap: Distribution
@@ -76,11 +96,28 @@ class SingleServer:
         return mean_of(self.service) / mean_of(self.gap)
 
     def steady_state(self) -> SteadyState | None:
-        """The long-run means, if known: for M/G/1, GI/M/1, D/D/1 and any queue in overload."""
+        """The long-run means, from theory.
+
+        Returns
+        -------
+        SteadyState or None
+            They are known for M/G/1, GI/M/1, D/D/1 and any queue in overload.
+        """
         return steady_state(self.gap, self.service)
 
     def draw(self, streams: Streams) -> dict[str, Any]:
-        """One run's customers, as keyword arguments for any of the three versions."""
+        """One run's customers.
+
+        Parameters
+        ----------
+        streams
+            The run's random numbers.
+
+        Returns
+        -------
+        dict
+            Keyword arguments for `by_events`, `by_processes` or `by_lindley`.
+        """
         if self.customers:
             gaps = self.gap.quantile(streams["arrivals"].random(self.customers))
             arrivals = np.cumsum(gaps).tolist()
@@ -95,7 +132,20 @@ class SingleServer:
         return {"arrivals": arrivals, "services": services} | limits
 
     def run(self, streams: Streams, version: str = "lindley") -> Run:
-        """One run's `waits` and `report`, by "events", "processes" or "lindley"."""
+        """Make one run.
+
+        Parameters
+        ----------
+        streams
+            Its random numbers.
+        version
+            "events", "processes" or "lindley".
+
+        Returns
+        -------
+        Run
+            Its `waits` and `report`.
+        """
         return VERSIONS[units.choice(version, VERSIONS, "version")](**self.draw(streams))
 
     def model(self, version: str = "lindley", *, derivatives: bool = False) -> "QueueModel":
@@ -111,6 +161,11 @@ class SingleServer:
         derivatives
             Whether to add `d_wait_d_service` and `d_wait_d_gap`: the derivatives of `wait` by
             those means, from infinitesimal perturbation analysis. It needs `customers`.
+
+        Returns
+        -------
+        Model
+            For any estimator to run.
         """
         if derivatives and not self.customers:
             raise InputError(

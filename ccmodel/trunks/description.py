@@ -18,7 +18,22 @@ LEAST_RATE = 1e-12
 
 @dataclass(frozen=True)
 class SharedTrunks:
-    """A pool of trunks for the classes of those names, or by default for all."""
+    """A pool of trunks that several classes of a `TrunkSystem` share.
+
+    Parameters
+    ----------
+    trunks
+        How many.
+    classes
+        The names of those that use it. By default, all.
+
+    Examples
+    --------
+    >>> from ccmodel.trunks import example
+    >>> pooled = example("LL1").replace(trunks=None, shared_trunks=[SharedTrunks(7, ["1", "2"])])
+    >>> pooled.trunks
+    (7, 7, 2)
+    """
 
     trunks: int
     classes: Sequence[str] = ()

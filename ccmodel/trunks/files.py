@@ -14,7 +14,23 @@ from variance.checks import Array, one_of
 
 
 def load(path: Path) -> TrunkSystem:
-    """The system in a TOML file, whose keys are the arguments of `TrunkSystem`."""
+    """Read a system from a file.
+
+    Parameters
+    ----------
+    path
+        A TOML file whose keys are the arguments of `TrunkSystem`.
+
+    Returns
+    -------
+    TrunkSystem
+        The system.
+
+    Examples
+    --------
+    >>> len(load(data_path("trunks", "nine-classes.toml")).names)
+    9
+    """
     table = read_toml(path)
     with units.field(path):
         known = [field.name for field in fields(TrunkSystem)]
@@ -28,7 +44,23 @@ def example_names() -> list[str]:
 
 
 def example(name: str) -> TrunkSystem:
-    """One of the paper's problems, such as "LL1", or a bundled file, such as "nine-classes"."""
+    """A ready-made system.
+
+    Parameters
+    ----------
+    name
+        One of the paper's problems, such as "LL1", or a bundled file, such as "nine-classes".
+
+    Returns
+    -------
+    TrunkSystem
+        The system.
+
+    Examples
+    --------
+    >>> example("LL1").trunks
+    (5, 5, 5)
+    """
     units.choice(name, example_names(), "example")
     if name in (problems := published(1)):
         columns: dict[str, Any] = problems[name]
@@ -37,7 +69,23 @@ def example(name: str) -> TrunkSystem:
 
 
 def published(table: int) -> dict[str, dict[str, Array]]:
-    """Table 1, 2, 3 or 4 of the paper, as ``{problem: {column: one item a class}}``."""
+    """A table of Akşin and Harker's paper.
+
+    Parameters
+    ----------
+    table
+        1, 2, 3 or 4.
+
+    Returns
+    -------
+    dict
+        ``{problem: {column: one item a class}}``.
+
+    Examples
+    --------
+    >>> published(1)["LL1"]["service_rates"]
+    array([2.5, 2.8, 3.5])
+    """
     path = data_path("published", f"aksin-harker-table-{one_of('table', table, range(1, 5))}.csv")
     problems: dict[str, dict[str, Array]] = {}
     for row in csv.DictReader(path.read_text(encoding="utf-8").splitlines()):

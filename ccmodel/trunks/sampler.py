@@ -23,6 +23,22 @@ class ImportanceSampler:
 
     Its streams are "component", for the part of the mixture, and "callers", with one uniform a
     class. `blocking` and `paper_renege` are ratios of its weighted outputs to its `weight`.
+
+    Parameters
+    ----------
+    system
+        A `TrunkSystem`.
+    gamma
+        The paper's parameters γ, one a class. By default the sampling is tuned automatically.
+
+    Examples
+    --------
+    >>> from ccmodel.trunks import example
+    >>> sampler = ImportanceSampler(example("LL1"))
+    >>> rows = sampler.batch(Batch(seed=1, replications=range(20_000)))
+    >>> means = {name: row.mean(axis=0) for name, row in rows.items()}
+    >>> sampler.measures(means)["blocking"].round(2)
+    array([0.06, 0.02, 0.01])
     """
 
     def __init__(self, system: Description, *, gamma: Sequence[float] | None = None) -> None:
@@ -40,7 +56,18 @@ class ImportanceSampler:
         return vectorised(self.batch)(streams)
 
     def batch(self, batch: Batch) -> dict[str, Array]:
-        """The outputs of many replications."""
+        """The outputs of many replications.
+
+        Parameters
+        ----------
+        batch
+            Their random numbers.
+
+        Returns
+        -------
+        dict
+            `weight`, `weighted_blocking` and `weighted_renege`, with a row for each.
+        """
         rates = self._rates
         component = np.searchsorted(self._shares, batch.uniforms("component")[:, 0])
         uniforms = np.maximum(batch.uniforms("callers", len(rates.classes)), 1e-12)
@@ -57,7 +84,18 @@ class ImportanceSampler:
         }
 
     def measures(self, means: Mapping[str, Any]) -> dict[str, Array]:
-        """The two ratios."""
+        """The two ratios.
+
+        Parameters
+        ----------
+        means
+            The mean of each output.
+
+        Returns
+        -------
+        dict
+            `blocking` and `paper_renege`, with one item a class.
+        """
         return {
             "blocking": means["weighted_blocking"] / means["weight"],
             "paper_renege": means["weighted_renege"] / means["weight"],

@@ -6,7 +6,7 @@ import simpy
 
 import ccmodel
 import variance as vr
-from ccmodel.kit import Agents, Trace, source
+from ccmodel.kit import Agents, ProcessorSharing, Trace, source
 
 
 @pytest.fixture
@@ -71,3 +71,23 @@ def test_no_name_starts_a_row_or_a_formula(name):
     _, row = csv.reader(io.StringIO(trace.to_csv(), newline=None))
     assert row[1].lstrip()[0] not in "=@"
     assert row[2] == "-1"
+
+
+def test_a_shared_processor_is_traced():
+    env = simpy.Environment()
+    trace, computer = Trace(env), ProcessorSharing(env, name="computer")
+
+    def job(work, limit):
+        with computer.serve(work) as done:
+            yield done | env.timeout(limit)
+
+    env.process(job(1, 9))
+    env.process(job(5, 3))
+    env.run()
+    assert [(c.who, c.agents, c.start, c.end, c.outcome) for c in trace.calls] == [
+        ("job 1", "computer", 0, 2, "served"),
+        ("job 2", "computer", 0, 3, "abandoned"),
+    ]
+    assert "starts with computer (2 busy)" in str(trace)
+    assert [span.seat for span in trace.spans] == [1, 2]
+    assert "computer" in trace.animate().html
