@@ -96,10 +96,10 @@ class Monitor:
 
         Returns
         -------
-        edges, weights, means 
-            arrays: Where each piece starts and ends, its length, and its mean.
-        stride 
-            int: The values in a piece. It is 1 if they are kept, and otherwise grows with the run.
+        edges, weights, means : arrays
+            Where each piece starts and ends, its length, and its mean.
+        stride : int
+            The values in a piece. It is 1 if they are kept, and otherwise grows with the run.
         """
         self._digest()
         _, places, weights, means = np.concatenate([np.empty((4, 0)), *self._pieces], axis=1)
