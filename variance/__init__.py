@@ -21,6 +21,7 @@ from variance.designs.estimators import (
 from variance.differences import Difference, Sensitivity
 from variance.errors import ModelError, StatisticalWarning
 from variance.estimator import Estimator
+from variance.lists import each
 from variance.models import BatchModel, Model, vectorised
 from variance.optimise import (
     SamplePath,
@@ -63,6 +64,7 @@ __all__ = [
     "adopt",
     "check_synchronisation",
     "conditional",
+    "each",
     "fit_curve",
     "neighbourhood_search",
     "random_search",

@@ -11,6 +11,7 @@ from variance.checks import Array
 from variance.designs.strata import Strata
 from variance.gaps import allow_for_gaps
 from variance.groups import Groups
+from variance.results.runs import Sampling
 from variance.results.spread import Moments, Spread
 from variance.results.strata import StrataSummary
 from variance.results.summary import Summary
@@ -18,6 +19,7 @@ from variance.results.tails import Tails
 
 # A point set this large fills its range, so its gain is believed however great it is.
 _FINE_DESIGN = 16
+_MOST_REMOVED = 4_000_000  # values, kept for quantiles and plots
 # What a perfect control leaves of the crude spread is rounding error, not sampling error.
 _ROUNDING = 1e-11
 
@@ -76,6 +78,7 @@ class Analysis:
     coefficients: dict[str, dict[str, Array]]
     notes: list[str]
     warnings: list[str]
+    sampling: Sampling
 
 
 def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analysis:
@@ -90,13 +93,19 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
     ours, crude = Spread(layout.width), Spread(layout.width)
     means, raw_means, deviations, betas = [], [], [], []
     degrees, event = _Satterthwaite(layout.width), np.ones(layout.width, bool)
+    is_kept = correction is not None and groups.count * len(scalars) <= _MOST_REMOVED
+    kept = scalars if is_kept else {}
+    removed, at = np.zeros((groups.count - groups.pilot, len(kept))), list(kept.values())
 
     for members, adjustment in zip(groups.production, corrected.adjustments, strict=True):
         values, raw = Moments(layout.width), Moments(layout.width)
         for block in groups.blocks(members):
             rows = groups.raw(block)
             event = _only_zero_or_one(rows, event)
-            values.add(adjustment.apply(block, groups.averaged(rows)))
+            averages = groups.averaged(rows)
+            before, after = averages[:, at], adjustment.apply(block, averages)
+            removed[block - groups.pilot] = before - after[:, at]
+            values.add(after)
             if raw_is_kept:
                 raw.add(rows)
         raw, n = (raw if raw_is_kept else values), values.count
@@ -150,7 +159,9 @@ def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analys
         output: {control: np.array(betas)[:, j, i] for j, control in enumerate(corrected.names)}
         for i, output in enumerate(scalars if corrected.names else ())
     }
-    return Analysis(summary, strata, coefficients, corrected.notes + gap_notes, corrected.warnings)
+    sampling = Sampling(groups.size, dict(zip(kept, removed.T, strict=True)))
+    notes = corrected.notes + gap_notes
+    return Analysis(summary, strata, coefficients, notes, corrected.warnings, sampling)
 
 
 def _only_zero_or_one(rows: Array, so_far: Array) -> Array:

@@ -296,6 +296,7 @@ class Experiment:
             coefficients=analysis.coefficients,
             notes=(*self._notes, *analysis.warnings, *analysis.notes, *found),
             seconds_a_run=self._seconds / self._timed_rows if self._timed_rows else None,
+            _sampling=analysis.sampling,
         )
         if not any(counts.any() for counts in record.table.draws.values()):
             note = (

@@ -8,6 +8,7 @@ import numpy as np
 
 from variance.checks import Array
 from variance.designs.strata import Strata
+from variance.lists import EACH
 from variance.results.changes import BASE
 from variance.results.summary import Layout
 from variance.streams import Batch
@@ -18,13 +19,13 @@ _BLOCK_VALUES = 1_000_000
 
 @dataclass(frozen=True)
 class Gap:
-    """Each element's `mean` over the runs that have it, with their `share` and their `count`.
+    """Each element's `mean` over the runs that have it, their mean `weight`, and their `count`.
 
-    The first two weight the strata equally. An `event` is 0 or 1 in all those runs.
+    A run weighs 1 if it has the element, or the length of its list. An `event` is always 0 or 1.
     """
 
     mean: Array
-    share: Array
+    weight: Array
     count: Array
     event: Array
 
@@ -95,44 +96,49 @@ class Groups:
     def raw(self, groups: Array, names: Iterable[str] | None = None) -> Array:
         """The outputs of each of their replications, laid end to end, with no NaN.
 
-        An output x that some runs lack becomes m + (x − m) / p where it is present, and m where it
-        is not; m is its mean over the share p of runs that have it. That is the linear form of the
-        ratio estimator, so every design and correction applies to it as to any other output.
+        If runs weigh unequally in an output x, it becomes m + (x − m) w / w̄, where m is its mean
+        with the weights w. That is the linear form of the ratio estimator, so every design and
+        correction applies to it as to any other output.
         """
         rows, columns = self.rows(groups), []
         for name in names or self.layout.shapes:
             column = self.table.outputs[name][rows].reshape(len(rows), -1)
             if gap := self.gaps.get(name):
-                column = gap.mean + np.nan_to_num(column - gap.mean) / np.where(
-                    gap.share, gap.share, 1
-                )
+                weights = self._weights(name, rows) / np.where(gap.count, gap.weight, 1)
+                column = gap.mean + np.nan_to_num(column - gap.mean) * weights
             columns.append(column)
         return np.concatenate(columns, axis=1, dtype=float)
 
     @cached_property
     def gaps(self) -> dict[str, Gap]:
-        """The outputs that are NaN in some runs."""
+        """The outputs in which runs weigh unequally: those that are sometimes NaN, and lists."""
+        outputs = self.table.outputs
         return {
-            name: self._gap(column.reshape(len(column), -1))
-            for name, column in self.table.outputs.items()
-            if column.dtype.kind == "f" and np.isnan(column.max(initial=0))
+            name: self._gap(name)
+            for name, column in outputs.items()
+            if EACH + name in outputs or np.isnan(column.max(initial=0))
         }
 
-    def _gap(self, column: Array) -> Gap:
-        count, share, total = np.zeros((3, column.shape[1]))
+    def _weights(self, name: str, rows: Array) -> Array:
+        if EACH + name in self.table.outputs:
+            return self.table.outputs[EACH + name][rows, :1]
+        return ~np.isnan(self.table.outputs[name][rows].reshape(len(rows), -1))
+
+    def _gap(self, name: str) -> Gap:
+        column = self.table.outputs[name].reshape(len(self.table), -1)
+        count, weight, total = np.zeros((3, column.shape[1]))
         # Measured from one of its values, a constant output has exactly that mean.
         origin = np.nan_to_num(np.fmin.reduce(column, axis=0)).astype(float)
         event = np.ones(len(origin), bool)
         for members in self.production:
             runs = len(members) * self.size * self.strata.count
-            for block in self.blocks(members):
-                values = column[self.rows(block)]
-                present = ~np.isnan(values)
-                count += present.sum(axis=0)
-                share += present.sum(axis=0) / runs
-                total += np.nansum(values - origin, axis=0) / runs
-                event &= (~present | (values == 0) | (values == 1)).all(axis=0)
-        return Gap(origin + total / np.where(count, share, 1), share, count, event)
+            for rows in map(self.rows, self.blocks(members)):
+                values, weights = column[rows], self._weights(name, rows)
+                count += np.count_nonzero(weights, axis=0)
+                weight += weights.sum(axis=0) / runs
+                total += np.nansum((values - origin) * weights, axis=0) / runs
+                event &= ((weights == 0) | (values == 0) | (values == 1)).all(axis=0)
+        return Gap(origin + total / np.where(count, weight, 1), weight, count, event)
 
     def averaged(self, values: Array) -> Array:
         """The mean over each group of values that are given by replication."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from variance.checks import Array
 from variance.errors import ModelError
+from variance.lists import EACH, Each, list_names, sketch, sketched
 from variance.outputs import labels_changed, named_outputs
 from variance.streams import Batch, Streams
 from variance.table import Table
@@ -133,9 +134,19 @@ def fault(what: str, batch: Batch, row: int, first_row: int) -> ModelError:
 
 def changed_shapes(expected: Mapping[str, Any], found: Mapping[str, Any]) -> str:
     """How one replication's outputs differ from the earlier ones'."""
+    lists = set(list_names(expected)) & set(list_names(found))
     for name in {**expected, **found}:
+        if name.removeprefix(EACH) in lists:
+            continue
         if (name in found) != (name in expected) and (change := labels_changed(name)):
             return change
+        if (name in found) != (name in expected) and _is_change_in_list(
+            name, {**expected, **found}
+        ):
+            return (
+                f"has lists of unequal length for {name!r}, which cannot be subtracted. Return "
+                "their total and their count instead, and take `ratio` of the results"
+            )
         if name not in found:
             return f"did not return {name!r}, as it had before"
         if name not in expected:
@@ -143,6 +154,10 @@ def changed_shapes(expected: Mapping[str, Any], found: Mapping[str, Any]) -> str
         if found[name] != expected[name]:
             return f"returned {name!r} with shape {found[name]}, after {expected[name]} before"
     return ""
+
+
+def _is_change_in_list(name: str, shapes: Mapping[str, Any]) -> bool:
+    return name in list_names(shapes) and ("_base:" + name in shapes or "before." + name in shapes)
 
 
 def _one_by_one(model: Model, batch: Batch, first_row: int) -> dict[str, Array]:
@@ -161,20 +176,35 @@ def _one_by_one(model: Model, batch: Batch, first_row: int) -> dict[str, Array]:
                 shapes[name] = ()
             else:
                 # A copy, because the model may fill the same array again.
+                marked = type(value) is Each or EACH + name in columns
                 value = _numbers(name, value, batch, row, first_row).astype(float)
                 shapes[name] = value.shape
+                if value.ndim == 1 and (marked or expected.get(name, value.shape) != value.shape):
+                    value = _add_list(columns, name, value, expected)
             columns.setdefault(name, []).append(value)
         if row == 0:
             expected = shapes
             _check_names(shapes, batch, first_row)
-        elif shapes != expected:
-            raise fault(changed_shapes(expected, shapes), batch, row, first_row)
+        elif shapes != expected and (change := changed_shapes(expected, shapes)):
+            raise fault(change, batch, row, first_row)
         for stream in streams._opened:
             counts = draws.get(stream.name) or draws.setdefault(stream.name, [0] * len(batch))
             counts[row] = max(counts[row], stream.position)
         streams._opened.clear()  # breaks a reference cycle, so that memory is freed at once
     batch.draws = {name: np.array(counts) for name, counts in draws.items()}
     return {name: np.array(values, float) for name, values in columns.items()}
+
+
+def _add_list(columns: dict[str, list[Any]], name: str, values: Array, shapes: Any) -> Any:
+    """Keep the sketch of a list, and of any before it. Return what stands for it as an output."""
+    if len(shapes.get(name, [0])) != 1:
+        return values
+    if EACH + name not in columns:
+        earlier = sketched({name: columns.get(name, [])}, [name])
+        columns |= {key: list(column) for key, column in earlier.items()}
+    mean, row = sketch(values)
+    columns[EACH + name].append(row)
+    return mean
 
 
 def _at_once(form: Callable[[Batch], Any], batch: Batch, first_row: int) -> dict[str, Array]:
@@ -189,7 +219,7 @@ def _at_once(form: Callable[[Batch], Any], batch: Batch, first_row: int) -> dict
         if column.shape[:1] != (len(batch),):
             what = f"returned {name!r} with shape {column.shape} for a batch of {len(batch)} rows"
             raise fault(what, batch, 0, first_row)
-    return columns
+    return sketched(columns, [n for n, v in outputs.items() if type(v) is Each and v.ndim == 2])
 
 
 def _first_failing_row(form: Callable[[Batch], Any], batch: Batch) -> int:

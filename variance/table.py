@@ -1,10 +1,11 @@
 """The raw record of a run: one row a replication."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from variance.checks import Array
+from variance.lists import sketched, unlike
 
 
 @dataclass
@@ -35,13 +36,19 @@ class Table:
         """The memory that one replication's outputs take."""
         return sum(column[:1].nbytes for column in self.outputs.values())
 
+    def like(self, other: "Table") -> "Table":
+        """This table, with sketches for the lists whose length is not the same in `other`."""
+        names = unlike(self.shapes, other.shapes)
+        return replace(self, outputs=sketched(self.outputs, names)) if names else self
+
     def differences(self, other: "Table") -> list[str]:
         """The outputs that differ in `other` by more than another machine's rounding would."""
-        ours, theirs = self.outputs, other.outputs
+        first, second = self.like(other), other.like(self)
+        ours, theirs = first.outputs, second.outputs
         return [
             name
             for name in {**ours, **theirs}
-            if self.shapes.get(name) != other.shapes.get(name)
+            if first.shapes.get(name) != second.shapes.get(name)
             or not np.allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-9, equal_nan=True)
         ]
 
@@ -64,6 +71,10 @@ class GrowingTable:
 
     def append(self, part: Table, expected: int = 0) -> None:
         """Add `part`, making room for `expected` rows in all if more is needed."""
+        rows = self.rows
+        if (matched := rows.like(part)) is not rows:
+            self._room = matched
+        part = part.like(rows)
         start, stop = self._filled, self._filled + len(part)
         room = max(stop, expected) if stop > len(self._room) else len(self._room)
         for kept, added in ((self._room.outputs, part.outputs), (self._room.draws, part.draws)):

@@ -49,7 +49,7 @@ class Estimate:
     degrees_of_freedom: Any
     level: float = 0.95
     _limits: tuple[Any, Any] = UNLIMITED
-    _shape: Shape = Shape()  # noqa: RUF009 (it is frozen)
+    _shape: Any = Shape()  # noqa: RUF009 (it is frozen)
     notes: tuple[Note, ...] = ()
 
     @property
@@ -82,12 +82,12 @@ class Estimate:
     def __getitem__(self, index: Any) -> "Estimate":
         """The estimate of some elements of an array output."""
 
-        def part(field: Any) -> Any:
-            return unwrapped(np.broadcast_to(field, np.shape(self.mean))[index].copy())
+        def pick(field: Any) -> Any:
+            return np.array(np.broadcast_to(field, np.shape(self.mean))[index])
 
         names = ("mean", "std_error", "variance_reduction", "degrees_of_freedom")
-        shape = Shape(*map(part, vars(self._shape).values()))
-        return replace(self, **{name: part(getattr(self, name)) for name in names}, _shape=shape)
+        fields = {name: unwrapped(pick(getattr(self, name))) for name in names}
+        return replace(self, **fields, _shape=self._shape.part(pick))
 
     def to_dict(self) -> dict[str, Any]:
         """The mean, std_error, ci and variance_reduction, in JSON's types."""
@@ -98,9 +98,11 @@ class Estimate:
         if np.ndim(self.mean):
             return "[" + ", ".join(repr(self[i]) for i in range(len(self.mean))) + "]"
         width, (low, high) = self.half_width, self.ci
-        mean = text.rounded(self.mean, width)
-        if width and abs((low + high) / 2 - self.mean) > _NEARLY_EVEN * width:
-            return f"{mean} ({text.rounded(low, width)}, {text.rounded(high, width)})"
+        is_open = np.isinf(width)
+        digits = self.std_error if is_open else width
+        mean = text.rounded(self.mean, digits)
+        if is_open or (width and abs((low + high) / 2 - self.mean) > _NEARLY_EVEN * width):
+            return f"{mean} ({text.rounded(low, digits)}, {text.rounded(high, digits)})"
         return f"{mean} ± {text.rounded(width, width)}"
 
 

@@ -3,6 +3,7 @@
 The constants were set on benchmarks/interval_coverage.py.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,6 +45,10 @@ class Shape:
             np.where(event, np.clip(t * self.below, mean - low, mean), below),
             np.where(event, np.clip(t * self.above, high - mean, 1 - mean), above),
         )
+
+    def part(self, pick: Callable[[Any], Any]) -> "Shape":
+        """The shape of the elements that `pick` takes from an array."""
+        return Shape(*map(pick, vars(self).values()))
 
 
 def skewed_quantile(t: Any, z: float, skewness: Any) -> Any:

@@ -3,27 +3,33 @@
 import csv
 import io
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from variance import text
 from variance.atomic import replacing
-from variance.checks import Array
+from variance.checks import Array, listed
+from variance.lists import EACH
 from variance.results import display, storage
 from variance.results.changes import BASE, change_in
 from variance.results.estimate import Estimate
 from variance.results.forecast import Forecast, Precision
 from variance.results.hazards import hazards
-from variance.results.notes import as_note
+from variance.results.limits import range_of
+from variance.results.notes import Note, as_note
+from variance.results.quantiles import Distribution, quantiles
 from variance.results.record import Record
+from variance.results.runs import Runs, Sampling
 from variance.results.strata import Decomposition, StrataSummary
 from variance.results.summary import Summary
 
 _COLUMNS = ("output", "mean", "std_error", "ci_low", "ci_high", "variance_reduction")
+_MOST_PLOTTED = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +53,7 @@ class Results(Mapping[str, Estimate]):
     partial: bool = False
     converged: bool | None = None
     seconds_a_run: float | None = None
+    _sampling: Sampling | None = None
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -85,7 +92,7 @@ class Results(Mapping[str, Estimate]):
         Under a design their plain average may be biased, as strata need not be sampled equally.
         """
         outputs = self._record.table.outputs
-        return _read_only({n: column for n, column in outputs.items() if not n.startswith(BASE)})
+        return _read_only({n: outputs[n] for n in outputs if not n.startswith((BASE, EACH))})
 
     @property
     def draws(self) -> dict[str, Array]:
@@ -117,6 +124,74 @@ class Results(Mapping[str, Estimate]):
     def ratio(self, numerator: str, denominator: str) -> Estimate:
         """The ratio of two means, by the delta method; for a `Difference`, its change."""
         return self.derive(ratio=lambda means: means[numerator] / means[denominator])["ratio"]
+
+    def quantile(self, name: str, p: ArrayLike, *, by_element: bool = False) -> Estimate:
+        """The value that a share `p` of an output's values do not exceed, with its interval.
+
+        It allows for strata and point sets, and gains from controls. Too few runs for so far a
+        tail leave an end of the interval infinite.
+
+        Parameters
+        ----------
+        name : str
+            One of the model's outputs. If it is a list or an array, such as each customer's wait,
+            the values of all the runs are pooled.
+        p : float or array
+            Between 0 and 1. An array gives an array of estimates, and so the whole distribution.
+        by_element : bool
+            Give the quantile of each element of an array, such as each period, instead.
+
+        Examples
+        --------
+        >>> import variance as vr
+        >>> results = vr.MonteCarlo(lambda streams: streams["u"].random()).run(1000, seed=1)
+        >>> round(results.quantile("value", 0.9).mean, 1)
+        0.9
+        """
+        shares, runs = _shares(p), self._runs()
+        if name not in self.strata.means:
+            raise KeyError(f"{name!r} is not one of the model's outputs, {list(self.strata.means)}")
+        if runs is None:
+            raise ValueError("these results do not say how their runs were grouped; extend them")
+        (values, counts), control = runs.values(name), runs.sampling.removed.get(name)
+        shape = runs.table.shapes[name] if by_element else ()
+        parts = [[at] for at in range(math.prod(shape))] if shape else [slice(None)]
+        found = [Distribution(runs, values[:, at], counts[:, at], control, self.n) for at in parts]
+        limits = range_of(name, self._summary.limits)
+        estimate = quantiles(np.reshape(np.array(found), shape), shares, self.level, limits)
+        notes = [note for note in self[name].notes if note.kind == "missing"]
+        if np.isinf(estimate.ci).any():
+            remark = f"There are too few runs to bound so far a tail of {name!r}."
+            notes.append(Note(remark, "unbounded", name))
+        if self._summary.step is not None and not name.startswith(("before.", "after.")):
+            remark = f"This is a quantile of the changes in {name!r}, not a change in its quantile."
+            notes.append(Note(remark, "remark", name))
+        return replace(estimate, notes=tuple(notes))
+
+    def plot(self, outputs: str | Sequence[str] | None = None) -> Any:
+        """Draw each interval beside crude Monte Carlo's, and how both narrowed over the runs.
+
+        Parameters
+        ----------
+        outputs : str or sequence of str
+            The default is the first six, plain numbers before arrays.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from variance.results import plots
+
+        if outputs is None:
+            outputs = sorted(self, key=lambda name: np.ndim(self[name].mean) > 0)[:_MOST_PLOTTED]
+        names = [outputs] if isinstance(outputs, str) else list(outputs)
+        if not names:
+            raise ValueError(f"outputs must name some of {listed(self)}")
+        return plots.draw({n: self[n] for n in names}, self._runs(), self.n, self._heading())
+
+    def _runs(self) -> Runs | None:
+        counted = slice(self.pilot, self.pilot + int(self.strata.runs.sum()))
+        return Runs(self._record.table[counted], self._sampling) if self._sampling else None
 
     def runs_for(
         self,
@@ -202,6 +277,13 @@ class Results(Mapping[str, Estimate]):
 
     def _repr_html_(self) -> str:
         return display.as_html(self._heading(), self, self.level, self.notes)
+
+
+def _shares(p: ArrayLike) -> Array:
+    shares = np.asarray(p)
+    if shares.dtype.kind != "f" or not shares.size or not np.all((shares > 0) & (shares < 1)):
+        raise ValueError(f"p must be between 0 and 1, such as 0.95, not {p!r}")
+    return shares.astype(float)
 
 
 def _named(name: str, function: Callable[[Any], Any]) -> Callable[[Any], Any]:

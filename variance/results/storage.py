@@ -16,6 +16,7 @@ from variance.atomic import replacing
 from variance.checks import Array
 from variance.results.notes import Note
 from variance.results.record import Identity, Record
+from variance.results.runs import Sampling
 from variance.results.strata import StrataSummary
 from variance.results.summary import Layout, Summary
 from variance.results.tails import Tails
@@ -71,6 +72,7 @@ def results_fields(results: Any) -> dict[str, Any]:
     estimates["limits"] = {name: np.array(ends) for name, ends in summary.limits.items()}
     estimates["tails"] = summary.tails and vars(summary.tails)
     estimates["seconds_a_run"] = results.seconds_a_run
+    estimates["sampling"] = results._sampling and vars(results._sampling)
     estimates["step"] = summary.step
     estimates["student"] = summary.student
     estimates["shapes"] = dict(summary.layout.shapes)
@@ -100,10 +102,20 @@ def results_from(fields: dict[str, Any]) -> dict[str, Any]:
         "_summary": summary,
         "strata": StrataSummary(**estimates["strata"]),
         "seconds_a_run": estimates.get("seconds_a_run"),
+        "_sampling": _sampling_from(estimates),
         "coefficients": estimates["coefficients"],
         "notes": tuple(Note(n, **kind) for n, kind in zip(estimates["notes"], kinds, strict=True)),
         **{name: estimates[name] for name in _FACTS},
     }
+
+
+def _sampling_from(estimates: dict[str, Any]) -> Sampling | None:
+    if "sampling" in estimates:
+        return estimates["sampling"] and Sampling(**estimates["sampling"])
+    # The first release did not write the size of a group, but its call shows if there were any.
+    calls = " ".join([estimates["method"], *estimates["notes"]])
+    grouped = ("Antithetic(", "Rotation(", "LatinHypercube(", "Sobol(", "design=")
+    return None if any(name in calls for name in grouped) else Sampling(1)
 
 
 def write(path: Path, fields: dict[str, Any], format: str = FORMAT) -> None:
