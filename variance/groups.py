@@ -29,6 +29,23 @@ class Gap:
     count: Array
     event: Array
 
+    def filled(self, table: Table, name: str, rows: Array | slice) -> Array:
+        """Some rows of the output x, as m + (x − m) w / w̄, where m is its mean with weights w.
+
+        That is the linear form of the ratio estimator. It has no NaN, so every design and
+        correction applies to it as to any other output.
+        """
+        values, weights = _weighted(table, name, rows)
+        shares = weights / np.where(self.count, self.weight, 1)
+        return self.mean + np.nan_to_num(values - self.mean) * shares
+
+
+def _weighted(table: Table, name: str, rows: Array | slice) -> tuple[Array, Array]:
+    values = table.outputs[name][rows]
+    values = values.reshape(len(values), -1)
+    is_list = EACH + name in table.outputs
+    return values, table.outputs[EACH + name][rows, :1] if is_list else ~np.isnan(values)
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -94,19 +111,14 @@ class Groups:
         return (groups[:, None] * self.size + np.arange(self.size)).ravel()
 
     def raw(self, groups: Array, names: Iterable[str] | None = None) -> Array:
-        """The outputs of each of their replications, laid end to end, with no NaN.
-
-        If runs weigh unequally in an output x, it becomes m + (x − m) w / w̄, where m is its mean
-        with the weights w. That is the linear form of the ratio estimator, so every design and
-        correction applies to it as to any other output.
-        """
-        rows, columns = self.rows(groups), []
-        for name in names or self.layout.shapes:
-            column = self.table.outputs[name][rows].reshape(len(rows), -1)
-            if gap := self.gaps.get(name):
-                weights = self._weights(name, rows) / np.where(gap.count, gap.weight, 1)
-                column = gap.mean + np.nan_to_num(column - gap.mean) * weights
-            columns.append(column)
+        """The outputs of each of their replications, laid end to end, with any gaps filled."""
+        rows = self.rows(groups)
+        columns = [
+            self.gaps[name].filled(self.table, name, rows)
+            if name in self.gaps
+            else self.table.outputs[name][rows].reshape(len(rows), -1)
+            for name in names or self.layout.shapes
+        ]
         return np.concatenate(columns, axis=1, dtype=float)
 
     @cached_property
@@ -119,11 +131,6 @@ class Groups:
             if EACH + name in outputs or np.isnan(column.max(initial=0))
         }
 
-    def _weights(self, name: str, rows: Array) -> Array:
-        if EACH + name in self.table.outputs:
-            return self.table.outputs[EACH + name][rows, :1]
-        return ~np.isnan(self.table.outputs[name][rows].reshape(len(rows), -1))
-
     def _gap(self, name: str) -> Gap:
         column = self.table.outputs[name].reshape(len(self.table), -1)
         count, weight, total = np.zeros((3, column.shape[1]))
@@ -133,7 +140,7 @@ class Groups:
         for members in self.production:
             runs = len(members) * self.size * self.strata.count
             for rows in map(self.rows, self.blocks(members)):
-                values, weights = column[rows], self._weights(name, rows)
+                values, weights = _weighted(self.table, name, rows)
                 count += np.count_nonzero(weights, axis=0)
                 weight += weights.sum(axis=0) / runs
                 total += np.nansum((values - origin) * weights, axis=0) / runs

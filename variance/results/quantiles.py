@@ -41,7 +41,7 @@ class _Band:
 
     def at(self, share: float) -> float:
         """The least value at which F reaches `share`."""
-        place = np.searchsorted(self.shares, share - _ROUNDING)
+        place = int(np.searchsorted(self.shares, share - _ROUNDING))
         return float(self.values[min(place, len(self.values) - 1)])
 
     def ends(self, level: float) -> tuple[float, float]:
@@ -149,7 +149,7 @@ class Distribution:
         # A run's values rise and fall together, so a few runs may hold all of the tail.
         seen = np.sum(errors**3) / variance**1.5
         binomial = (1 - 2 * share) / np.sqrt(trials * share * (1 - share))
-        skewness = likely_skewness(seen, 0, freedom) - binomial
+        skewness = likely_skewness(seen - binomial, 0, freedom)
         up, down = (max(skewed_quantile(t, _Z, s), t) for s in (skewness, -skewness))
         return (trials * (_Z / up) ** 2, trials * (_Z / down) ** 2), reduction, freedom
 

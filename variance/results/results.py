@@ -1,7 +1,5 @@
 """The results of a run."""
 
-import csv
-import io
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,6 +12,7 @@ from numpy.typing import ArrayLike
 from variance import text
 from variance.atomic import replacing
 from variance.checks import Array, listed
+from variance.csv_tables import write_csv
 from variance.lists import EACH
 from variance.results import display, storage
 from variance.results.changes import BASE, change_in
@@ -237,11 +236,7 @@ class Results(Mapping[str, Estimate]):
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
         """One row for each output or array element, also written to `path` if one is given."""
-        buffer = io.StringIO()
-        # A bare carriage return would start a new row, so control characters are escaped too.
-        rows = ((text.spreadsheet_text(text.printable(x)), *values) for x, *values in self._rows())
-        csv.writer(buffer, lineterminator="\n").writerows([_COLUMNS, *rows])
-        return _written(buffer.getvalue(), path)
+        return write_csv([_COLUMNS, *self._rows()], path)
 
     def to_frame(self) -> Any:
         """The rows of `to_csv` as a pandas data frame, indexed by output."""

@@ -69,5 +69,4 @@ class Runs:
         parts = np.bincount(self.stratum, centred**2)
         if not parts.any():
             return float(len(centred) - len(parts))
-        parts /= parts.sum()
-        return float(1 / np.sum(parts**2 / (self.counts - 1)))
+        return float(1 / np.sum((parts / parts.sum()) ** 2 / (self.counts - 1)))

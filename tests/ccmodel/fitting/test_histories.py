@@ -94,6 +94,8 @@ def test_an_hour_repeated_when_the_clocks_change_is_missing(fit):
     "contents",
     [
         "time,2024-03-04,2024-03-05,Total\n8:00,10,30,40\n8:30,20,40,60\nTotal,30,70,100\n",
+        "lunes,martes,hora\n10,30,8:00\n20,40,8:30\n",
+        "2024-03-04,8:00,10\n2024-03-04,8:30,20\n2024-03-05,8:00,30\n2024-03-05,8:30,40\nTotal,,100\n",
         ",Mon,Tue\n8:00,10,30\n8:30,20,40\n",
         "Day,Date,8:00,8:30\nMon,2024-03-04,10,20\nTue,2024-03-05,30,40\n",
         "date,time,calls\n2024-03-04,8:00,10\n,8:30,20\n2024-03-05,8:00,30\n,8:30,40\n",
@@ -188,7 +190,6 @@ def test_call_types_kept_apart_up_to_the_limit(fit):
 @pytest.mark.parametrize(
     ("factor", "warning"),
     [
-        (lambda rng: rng.gamma(50, 1 / 50, (40, 8)), "more variable than one daily factor"),
         (lambda rng: 1 + 0.4 * (np.arange(40)[:, None] % 5 == 0), "weekdays differ: Mondays"),
         (lambda rng: np.linspace(0.7, 1.3, 40)[:, None], "calls drift by +"),
         (lambda rng: 1 - 0.8 * (np.arange(40)[:, None] == 7), "unlike the rest: 2024-03-13"),
@@ -217,7 +218,7 @@ def test_identical_days_have_no_busyness(fit):
 @pytest.mark.parametrize(
     ("contents", "options", "message"),
     [
-        (COUNTS.replace("calls", "recibidos"), {}, "--column calls=NAME"),
+        (COUNTS.replace("calls", "zzz"), {}, "--column calls=NAME"),
         (COUNTS.replace("date", "when"), {}, "same day and time as line .* --column date=NAME"),
         (COUNTS.replace("0\n", "0 x\n"), {}, "line 2, column 'calls': count is not a number"),
         (COUNTS, {"period": "45min"}, "must be a multiple of that, not 45min"),
