@@ -23,6 +23,7 @@ from variance.designs.estimators import (
 from variance.differences import Difference, Sensitivity
 from variance.errors import ModelError, StatisticalWarning
 from variance.estimator import Estimator
+from variance.lists import each
 from variance.models import BatchModel, Model, vectorised
 from variance.optimise import (
     SamplePath,
@@ -72,6 +73,7 @@ __all__ = [
     "check_synchronisation",
     "compare",
     "conditional",
+    "each",
     "fit_curve",
     "grid",
     "neighbourhood_search",
