@@ -51,9 +51,8 @@ class _Scenario:
         """
         outputs = dict(table_of(self.results).outputs)
         for name, gap in self.groups.gaps.items():
-            known = np.where(gap.count > 1, gap.share, np.nan).reshape(outputs[name].shape[1:])
-            mean = gap.mean.reshape(known.shape)
-            outputs[name] = mean + np.nan_to_num(outputs[name] - mean) / known
+            filled = gap.filled(table_of(self.results), name, slice(None))
+            outputs[name] = np.where(gap.count > 1, filled, np.nan).reshape(outputs[name].shape)
         return outputs
 
 
