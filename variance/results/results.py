@@ -26,6 +26,7 @@ from variance.results.record import Record
 from variance.results.runs import Runs, Sampling
 from variance.results.strata import Decomposition, StrataSummary
 from variance.results.summary import Summary
+from variance.table import LEARNED
 
 _COLUMNS = ("output", "mean", "std_error", "ci_low", "ci_high", "variance_reduction")
 _MOST_PLOTTED = 6
@@ -91,7 +92,8 @@ class Results(Mapping[str, Estimate]):
         Under a design their plain average may be biased, as strata need not be sampled equally.
         """
         outputs = self._record.table.outputs
-        return _read_only({n: outputs[n] for n in outputs if not n.startswith((BASE, EACH))})
+        ours = BASE, EACH, LEARNED
+        return _read_only({n: outputs[n] for n in outputs if not n.startswith(ours)})
 
     @property
     def draws(self) -> dict[str, Array]:

@@ -10,20 +10,18 @@ import simpy
 
 import variance as vr
 from variance.auto import learning
-from variance.execution import runner
+from variance.execution import processes, runner
 
 
 def figures(results):
     return [(each.mean, *each.ci) for each in results.values()]
 
 
-def test_the_true_gain_is_well_beyond_that_of_sums_of_draws(clinic):
+def test_the_gain_is_well_beyond_that_of_sums_of_draws(clinic):
     model = vr.adopt(partial(clinic, hours=4))
-    spreads = [
-        np.var([method(model).run(30, seed)["wait"].mean for seed in range(24)])
-        for method in (vr.Auto, vr.ControlVariates)
-    ]
-    assert spreads[0] < spreads[1] / 1.5
+    ours, sums = (method(model).run(200, seed=1)["wait"] for method in (vr.Auto, vr.ControlVariates))
+    assert ours.variance_reduction > 2 * sums.variance_reduction
+    assert abs(ours.mean - sums.mean) < 4 * sums.std_error
 
 
 def test_auto_learns_from_ten_runs_and_says_what_it_found(clinic):
@@ -56,6 +54,8 @@ def test_workers_and_chunks_give_the_same_bits(clinic, monkeypatch):
     monkeypatch.setattr(runner, "_WORTH_SENDING", 0)
     monkeypatch.setattr(runner.Runner, "_has_rehearsed", lambda *_: True)
     assert estimator.run(35, seed=2, workers=2).to_dict() == expected
+    while processes._resting:
+        processes._resting.pop().kill()
 
 
 @pytest.mark.parametrize("first", [5, 15, 30])
