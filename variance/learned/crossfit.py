@@ -22,8 +22,8 @@ _PAIRS = list(combinations(range(FOLDS), 2))
 _TRAINING = np.array([[fold not in pair for fold in range(FOLDS)] for pair in _PAIRS], float)
 _OUTPUTS_AT_ONCE = 8
 _MOST_REMEMBERED = 3
-SHARPNESS = 0.25
-MOST_TRUST = 1.2
+_SHARPNESS = 0.25  # the power of a view's likelihood that is its weight
+_MOST_TRUST = 1.2
 
 # Analysing a run again, or one scenario against many, need not fit the dynamics again.
 _remembered: "weakref.WeakKeyDictionary[Traces, Dynamics]" = weakref.WeakKeyDictionary()
@@ -97,11 +97,11 @@ def _trust(views: Array, outputs: Array) -> Array:
     runs = len(outputs)
     views, outputs = views - views.mean(axis=1, keepdims=True), outputs - outputs.mean(axis=0)
     errors = np.log(((outputs - views) ** 2).sum(axis=1) + 1e-300)
-    shares = np.exp(-SHARPNESS * runs / 2 * (errors - errors.min(axis=0)))
+    shares = np.exp(-_SHARPNESS * runs / 2 * (errors - errors.min(axis=0)))
     shares /= shares.sum(axis=0)
     control = np.einsum("vo,vro->ro", shares, views)
     size = (control**2).sum(axis=0) + 1e-300
     slope = (control * outputs).sum(axis=0) / size
     doubt = ((outputs - slope * control) ** 2).sum(axis=0) / max(runs - 2, 1) / size
     shrunk = np.divide(slope**2 - doubt, slope, out=np.zeros_like(slope), where=slope**2 > doubt)
-    return shares * np.clip(shrunk, 0, MOST_TRUST)
+    return shares * np.clip(shrunk, 0, _MOST_TRUST)

@@ -22,12 +22,12 @@ from scipy.linalg import cho_factor, cho_solve
 from variance.checks import Array
 from variance.learned.plan import Columns
 
-KNOTS = 6  # of the curves through time that A and C may follow
-MOST_PRODUCTS = 66
+_KNOTS = 6  # of the curves through time that A and C may follow
+_MOST_PRODUCTS = 66
 # Ridge penalties, each as the number of rows that it is worth.
-LINEAR, CURVED, CHANGING, UNWEIGHTED, WEIGHTED = 1e-3, 1.0, 3.0, 0.1, 1.0
-RARITY = 10  # for a column whose squares lie in a few rows, which a fit would follow anywhere
-VIEWS = ("curved", "changing")
+_LINEAR, _CURVED, _CHANGING, _UNWEIGHTED, _WEIGHTED = 1e-3, 1.0, 3.0, 0.1, 1.0
+_RARITY = 10  # for a column whose squares lie in a few rows, which a fit would follow anywhere
+_VIEWS = ("curved", "changing")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Dynamics:
             [linear[:, -1, columns.growing], curved[:, -1, : len(centres[columns.growing])]]
         )
         cells = self.areas.shape[1]
-        knots = np.linspace(0, cells - 1, min(KNOTS, cells // 2 + 1))
+        knots = np.linspace(0, cells - 1, min(_KNOTS, cells // 2 + 1))
         self._hats = np.maximum(1 - abs(np.arange(cells)[:, None] - knots) / knots[1], 0)
 
         sums = []
@@ -74,9 +74,9 @@ class Dynamics:
         self._given = self._size + changing.shape[2]
         penalties = np.r_[
             np.repeat(
-                [LINEAR, CURVED, CHANGING], [self._linear, curved.shape[2], changing.shape[2]]
+                [_LINEAR, _CURVED, _CHANGING], [self._linear, curved.shape[2], changing.shape[2]]
             ),
-            np.where(unweighted, UNWEIGHTED, WEIGHTED),
+            np.where(unweighted, _UNWEIGHTED, _WEIGHTED),
         ]
         fits = []
         for chosen in training:
@@ -98,7 +98,7 @@ class Dynamics:
                 -sum(at in growing for at in pair),
             ),
         )
-        first, second = np.array(pairs[:MOST_PRODUCTS], np.intp).reshape(-1, 2).T
+        first, second = np.array(pairs[:_MOST_PRODUCTS], np.intp).reshape(-1, 2).T
         sizes = np.abs(states[:, :, growing])
         typical = [max(columns.states[at].centre, columns.states[at].scale) for at in growing]
         curved = [standard[:, :, first] * standard[:, :, second], sizes / (sizes + typical)]
@@ -106,9 +106,9 @@ class Dynamics:
 
     def _view(self, view: str) -> tuple[Array, int]:
         """The features that a view is given, and how many of the first it predicts."""
-        size = self._linear if view == "changing" else self._size
-        changing = range(self._size, self._size if view == "curved" else self._given)
-        return np.array([*range(size), *changing]), size
+        if view == "curved":
+            return np.arange(self._size), self._size
+        return np.r_[: self._linear, self._size : self._given], self._linear
 
     def _fit(
         self, penalties: Array, products: Array, totals: Array, weights: Array, fourths: Array
@@ -120,13 +120,13 @@ class Dynamics:
         squares = np.maximum(products.diagonal(), 0) + 1e-9 * weights.sum()
         rarity = np.minimum(fourths / squares**2, 1)
         products[np.arange(count), np.arange(count)] += (
-            squares * (penalties + RARITY * rarity**2) + 1e-9 * weights.sum()
+            squares * (penalties + _RARITY * rarity**2) + 1e-9 * weights.sum()
         )
         others = np.hstack([products[:, :given], products[:, count:]])
         on_terms = _solve(products[given:, given:count], others[given:])
         left = others[:given] - others[given:, :given].T @ on_terms
         fits = [on_terms]
-        for view in VIEWS:
+        for view in _VIEWS:
             features, size = self._view(view)
             wanted = np.r_[given : given + size, given + self._size : left.shape[1]]
             fits.append(_solve(left[features][:, features], left[features][:, wanted]))
@@ -135,7 +135,7 @@ class Dynamics:
     def weights(self, reward: Reward) -> Array:
         """The coefficients of the terms, as (view, set, cell, term, output)."""
         return np.array(
-            [self._weights(reward, *each) for each in zip(VIEWS, self._views, strict=True)]
+            [self._weights(reward, *each) for each in zip(_VIEWS, self._views, strict=True)]
         )
 
     def _weights(self, reward: Reward, view: str, fit: Array) -> Array:

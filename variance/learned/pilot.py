@@ -17,7 +17,7 @@ _MOST_SAMPLES = 128  # of the state
 
 @dataclass(slots=True)
 class Draw:
-    """One draw, the `thresholds` that it was tested against, and the timeout that followed it."""
+    """One draw, the `thresholds` that it was tested against, and its process's next timeout."""
 
     time: float
     uniform: float
@@ -48,7 +48,7 @@ class Pilot(Onlooker):
         self.count, self._stride = 0, 1
         self._lines: dict[tuple[int, str], Sized] = {}
         self._tanks: dict[tuple[int, str], Any] = {}
-        self._unspent: list[tuple[Draw, Any]] = []
+        self._unspent: dict[Any, list[Draw]] = defaultdict(list)  # by process
 
     def meet(self, thing: Any) -> None:
         self.frames[id(thing)] = sys._getframe(1)
@@ -60,10 +60,8 @@ class Pilot(Onlooker):
         timeout = env.timeout
 
         def timing(delay: Any = 0, value: Any = None) -> Any:
-            while self._unspent:
-                draw, process = self._unspent.pop()
-                if process is env.active_process and draw.time == self.elapsed:
-                    draw.duration = float(delay)
+            for draw in self._unspent.pop(env.active_process, ()):
+                draw.duration = float(delay)
             return timeout(delay, value)
 
         env.timeout = timing
@@ -94,7 +92,7 @@ class Pilot(Onlooker):
             return uniform
         draw = Draw(self.elapsed, uniform)
         use.draws.append(draw)
-        self._unspent.append((draw, process))
+        self._unspent[process].append(draw)
         return Telltale.of(uniform, draw.thresholds)
 
     def _sample(self) -> None:

@@ -13,7 +13,7 @@ from variance.learned.pilot import Draw, Pilot, Use
 from variance.learned.plan import GROWING, Columns, Plan, Source, State, Term
 from variance.streams.families import families
 
-CELLS = 40
+_CELLS = 40
 _FEWEST_DRAWS = 6  # in a run; with fewer, each draw can have a control of its own
 _MOST_CHANNELS = 24
 _MOST_THINGS = 8
@@ -105,7 +105,7 @@ def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
         tables,
         durations,
         {at: channel.moving for at, channel in enumerate(channels) if channel.moving},
-        cells=int(np.clip(noted // 3, 3, CELLS)),
+        cells=int(np.clip(noted // 3, 3, _CELLS)),
         horizon=noted if by_count else end,
         by_count=by_count,
     )

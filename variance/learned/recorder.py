@@ -76,8 +76,10 @@ class Recorder(Onlooker):
     def record(self) -> Array:
         """The finished run's record, with the plan's columns."""
         self.stop()
-        record = np.hstack([self._states, self._areas, self._terms])
-        return np.clip(np.nan_to_num(record), -_LARGEST, _LARGEST).astype(np.float32)
+        record = np.concatenate([self._states, self._areas, self._terms], axis=1)
+        if not np.abs(record).max() < _LARGEST:
+            record = np.clip(np.nan_to_num(record), -_LARGEST, _LARGEST)
+        return record.astype(np.float32)
 
     def _sum_up(self) -> None:
         plan = self._plan
@@ -87,7 +89,7 @@ class Recorder(Onlooker):
         self._lengths.clear()
         if self.stopped or not len(draws):
             return
-        channel, uniform, time, *levels = draws.T
+        channel, uniform, time = draws[:, :3].T
         time = np.maximum.accumulate(np.maximum(time - self.start, 0))
         channel, bins = channel.astype(np.intp), binned(uniform)
         scores = plan.scores[:, channel, bins]
@@ -95,24 +97,24 @@ class Recorder(Onlooker):
             at = np.flatnonzero(channel == moving)
             threshold = thresholds[np.maximum(np.searchsorted(times, time[at], "right") - 1, 0)]
             scores[0, at] = 2 * ((uniform[at] >= threshold) - (1 - threshold))
-        states = np.vstack(
+        states = np.concatenate(
             [
                 lengths.reshape(len(draws), -1).T,
-                *levels,
+                draws[:, 3:].T,
                 _time_to_run(plan, channel, time, plan.durations[channel, bins]),
                 *(self._setting(at, channel, scores[0]) for at in range(len(plan.settings))),
             ]
         )
         clock = self._count + np.arange(len(draws)) if plan.by_count else time
-        cell = np.clip(clock * (plan.cells / plan.horizon), 0, plan.cells - 1).astype(np.intp)
+        cell = np.minimum(clock * (plan.cells / plan.horizon), plan.cells - 1).astype(np.intp)
         self._count += len(draws)
-        self._add(cell, channel, scores, states, np.diff(time, append=self.elapsed))
+        self._add(cell, channel, scores, states, np.append(time[1:], self.elapsed) - time)
 
     def _setting(self, at: int, channel: Array, scores: Array) -> Array:
         own = scores * (channel == self._plan.settings[at])
         before = np.cumsum(np.r_[self._settings[at], own])
         self._settings[at] = before[-1]
-        return before[:-1]
+        return before[None, :-1]
 
     def _add(self, cell: Array, channel: Array, scores: Array, states: Array, gaps: Array) -> None:
         plan, columns = self._plan, self._plan.columns
@@ -122,27 +124,28 @@ class Recorder(Onlooker):
         self._opened = cell[-1] + 1
 
         growing = np.abs(states[columns.growing])
-        weights = np.vstack([np.ones(len(cell)), states, np.sqrt(growing)])
+        weights = np.concatenate([np.ones((1, len(cell))), states, np.sqrt(growing)])
         starts = _starts(cell)
-        areas = np.add.reduceat(np.vstack([weights, growing**2]) * gaps, starts, axis=1)
+        areas = np.add.reduceat(np.concatenate([weights, growing**2]) * gaps, starts, axis=1)
         self._areas[cell[starts], : len(areas)] += areas.T
 
         group = (channel * len(self._terms) + cell).astype(np.int16)
         order = np.argsort(group, kind="stable")
         starts = _starts(group[order])
         weights -= plan.centres[:, None]
-        products = np.vstack([weights * scores[0], scores[1:], weights[0]]).take(order, axis=1)
+        products = np.concatenate([weights * scores[0], scores[1:], weights[:1]]).take(order, 1)
         sums = np.zeros((len(columns.channels), len(self._terms), len(products)))
-        sums.reshape(-1, len(products))[group[order[starts]]] = np.add.reduceat(
-            products, starts, 1
-        ).T
+        by_group = sums.reshape(-1, len(products))
+        by_group[group[order[starts]]] = np.add.reduceat(products, starts, axis=1).T
         self._areas[:, len(areas) :] += sums[:, :, -1].T
         self._terms += sums[plan.term_channels, :, plan.term_rows].T
 
 
 def _starts(ordered: Array) -> Array:
     """Where each run of equal values begins."""
-    return np.concatenate([[0], np.flatnonzero(ordered[1:] != ordered[:-1]) + 1])
+    begins = np.ones(len(ordered), bool)
+    begins[1:] = ordered[1:] != ordered[:-1]
+    return begins.nonzero()[0]
 
 
 def _time_to_run(plan: Plan, channel: Array, time: Array, durations: Array) -> Array:

@@ -12,10 +12,10 @@ from variance.checks import Array
 from variance.learned.dynamics import Dynamics, Reward
 
 # The parts of a run that may count: all of it, all after a warm-up, or all but the end.
-WINDOWS = np.array([(0, 1), (0.1, 1), (0.2, 1), (0.3, 1), (0.5, 1), (0, 0.9)])
-HANDICAP = 1.3  # on the error of any window but the whole
-LEAST_T = 2.5
-MOST_AREAS = 6
+_WINDOWS = np.array([(0, 1), (0.1, 1), (0.2, 1), (0.3, 1), (0.5, 1), (0, 0.9)])
+_HANDICAP = 1.3  # on the error of any window but the whole
+_LEAST_T = 2.5
+_MOST_AREAS = 6
 
 
 def rewards(sides: Sequence[Dynamics], outputs: Array, trains: Array) -> list[Reward]:
@@ -30,7 +30,7 @@ def rewards(sides: Sequence[Dynamics], outputs: Array, trains: Array) -> list[Re
     ]
     mixing = _with_changes([each.shape[2] for each in own], names)
     coefficients, errors = _forward_selection(np.concatenate(own, 2) @ mixing, outputs, trains)
-    errors[:, 1:] *= HANDICAP
+    errors[:, 1:] *= _HANDICAP
     window = errors.argmin(axis=1)
     best = mixing @ np.take_along_axis(coefficients, window[:, None, :, None], 1)[:, 0].mT
     parts = np.split(best, np.cumsum([each.shape[2] for each in own])[:-1], axis=1)
@@ -42,7 +42,7 @@ def rewards(sides: Sequence[Dynamics], outputs: Array, trains: Array) -> list[Re
 
 def _profiles(cells: int) -> Array:
     """The share of each cell that lies in each window."""
-    edges = np.clip(np.linspace(0, 1, cells + 1), WINDOWS[:, :1], WINDOWS[:, 1:])
+    edges = np.clip(np.linspace(0, 1, cells + 1), _WINDOWS[:, :1], _WINDOWS[:, 1:])
     return np.diff(edges) * cells
 
 
@@ -77,12 +77,12 @@ def _forward_selection(candidates: Array, outputs: Array, trains: Array) -> tupl
     sizes, taken = np.broadcast_to(whole, along.shape).copy(), np.zeros(left.shape)
     coefficients, least = np.zeros_like(along), 1e-12 * left
     earlier: list[tuple[Array, Array]] = []
-    for step in range(min(MOST_AREAS + int(runs.min()) // 40, int(runs.min()) // 3)):
+    for step in range(min(_MOST_AREAS + int(runs.min()) // 40, int(runs.min()) // 3)):
         gains = np.where(sizes > floor, along**2 / np.maximum(sizes, floor), 0)
         # Of candidates that tie, the first is taken on any processor.
         best = (gains >= gains.max(axis=3, keepdims=True) * (1 - 1e-7)).argmax(axis=3)[..., None]
         gain, size, product = (np.take_along_axis(a, best, 3) for a in (gains, sizes, along))
-        going = gain[..., 0] * (runs - step - 2) > LEAST_T**2 * np.maximum(
+        going = gain[..., 0] * (runs - step - 2) > _LEAST_T**2 * np.maximum(
             left - gain[..., 0], least
         )
         going &= taken == step
