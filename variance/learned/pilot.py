@@ -1,10 +1,11 @@
 """A trial run that notes what each source's draws are used for, and which resources are busy."""
 
 import sys
-from collections import defaultdict
-from collections.abc import Iterator, Sized
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sized
 from dataclasses import dataclass, field
-from typing import Any
+from types import FrameType
+from typing import Any, NamedTuple
 
 from variance import simpy_adapter
 from variance.learned.onlooker import Onlooker
@@ -12,17 +13,31 @@ from variance.learned.telltale import Telltale
 
 _CLOSELY_WATCHED = 60  # draws of each use
 _MOST_THRESHOLDS = 3000  # where one keeps moving
+_MOST_HELD = 8  # draws of a process, and timeouts of a draw
 _MOST_SAMPLES = 128  # of the state
+
+
+class Timeout(NamedTuple):
+    """A timeout's `delay`, and the number of the thing `seized` just before it, or -1."""
+
+    delay: float
+    seized: int
 
 
 @dataclass(slots=True)
 class Draw:
-    """One draw, the `thresholds` that it was tested against, and its process's next timeout."""
+    """One draw, the `thresholds` that it was tested against, and what it may have been used for.
+
+    `duration` is that of a timeout which followed at once. `timeouts` has the first from each place
+    in the code, by the draw's process or by its `heirs`, the next process of each kind it starts.
+    """
 
     time: float
     uniform: float
     thresholds: list[float] = field(default_factory=list)
     duration: float | None = None
+    timeouts: dict[Any, Timeout] = field(default_factory=dict)
+    heirs: set[str] = field(default_factory=set)
 
 
 @dataclass(slots=True)
@@ -48,23 +63,47 @@ class Pilot(Onlooker):
         self.count, self._stride = 0, 1
         self._lines: dict[tuple[int, str], Sized] = {}
         self._tanks: dict[tuple[int, str], Any] = {}
-        self._unspent: dict[Any, list[Draw]] = defaultdict(list)  # by process
+        # By process: the latest draws that it may hold, and what its parent had just seized.
+        self._held: dict[Any, deque[Draw]] = {}
+        self._seized_for: dict[Any, int] = {}
 
     def meet(self, thing: Any) -> None:
         self.frames[id(thing)] = sys._getframe(1)
         super().meet(thing)
 
     def _follow(self, env: Any) -> None:
-        super()._follow(env)
         self._lines, self._tanks, self.samples = {}, {}, []
-        timeout = env.timeout
+        timeout, start = env.timeout, env.process
 
         def timing(delay: Any = 0, value: Any = None) -> Any:
-            for draw in self._unspent.pop(env.active_process, ()):
-                draw.duration = float(delay)
+            if held := self._held.get(env.active_process):
+                self._note_timeout(held, float(delay), sys._getframe(1))
             return timeout(delay, value)
 
-        env.timeout = timing
+        def starting(generator: Any) -> Any:
+            process = start(generator)
+            self._hand_down(process)
+            return process
+
+        env.timeout, env.process = timing, starting
+        super()._follow(env)
+
+    def _note_timeout(self, held: Iterable[Draw], delay: float, frame: FrameType) -> None:
+        seized = self.seized()
+        seized = self._seized_for.get(self.env.active_process, -1) if seized < 0 else seized
+        place = id(frame.f_code), frame.f_lasti, seized
+        for draw in held:
+            if not draw.timeouts and draw.time == self.elapsed:
+                draw.duration = delay
+            if len(draw.timeouts) < _MOST_HELD:
+                draw.timeouts.setdefault(place, Timeout(delay, seized))
+
+    def _hand_down(self, process: Any) -> None:
+        kind = simpy_adapter.function_of(process)
+        if new := [d for d in self._held.get(self.env.active_process, ()) if kind not in d.heirs]:
+            self._held[process], self._seized_for[process] = deque(new, _MOST_HELD), self.seized()
+            for draw in new:
+                draw.heirs.add(kind)
 
     def _find_lines(self, number: int) -> None:
         thing = self.things[number]
@@ -92,7 +131,7 @@ class Pilot(Onlooker):
             return uniform
         draw = Draw(self.elapsed, uniform)
         use.draws.append(draw)
-        self._unspent[process].append(draw)
+        self._held.setdefault(process, deque(maxlen=_MOST_HELD)).append(draw)
         return Telltale.of(uniform, draw.thresholds)
 
     def _sample(self) -> None:

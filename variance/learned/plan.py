@@ -92,7 +92,8 @@ class Plan:
     The states are the `lines`, as (thing, which list); the levels of the `tanks`; the time still to
     run of the `timed` channels' draws; and the score of each of the `settings`, which are drawn
     once. `scores` is (score, channel, bin) and `durations` (channel, bin). A channel in `moving`
-    is tested against a threshold that changes: (times, thresholds).
+    is tested against a threshold that changes: (times, thresholds). One in `ahead` is drawn on
+    arrival, and waits in those of the lines before it begins to run.
 
     The cells divide the time up to `horizon`; or, if `by_count`, that many draws.
     """
@@ -106,6 +107,7 @@ class Plan:
     scores: Array
     durations: Array
     moving: dict[int, tuple[Array, Array]]
+    ahead: dict[int, list[int]]
     cells: int
     horizon: float
     by_count: bool

@@ -1,5 +1,6 @@
 """From what a pilot run saw to the plan for every other run."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from numbers import Real
@@ -24,6 +25,7 @@ _FEWEST_TO_WEIGHT = 4  # draws of a channel in a run
 _MOST_STATIONS_BY_PROCESS = 4
 _MOST_FIXED_THRESHOLDS = 3
 _SCORES = 3
+_SURE_FIT = 0.9
 
 
 @dataclass
@@ -40,6 +42,7 @@ class _Channel:
     durations: Array | None = None
     moving: tuple[Array, Array] | None = None
     is_choice: bool = False
+    ahead: list[tuple[int, str]] = field(default_factory=list)  # the lines that a time waits in
 
     @property
     def count(self) -> int:
@@ -55,8 +58,10 @@ class _Channel:
         timed = [(draw.uniform, draw.duration) for draw in draws if draw.duration is not None]
         if len(timed) >= max(3, len(draws) / 2):
             shape, durations, fit = scores.closest_shape(*np.array(timed).T)
+        if fit < _SURE_FIT and (later := _later_use(draws)):
+            shape, durations, fit, self.ahead = later
         thresholds = {round(at, 9) for draw in draws for at in draw.thresholds}
-        if fit > (0.9 if thresholds else 0.1):
+        if fit > (_SURE_FIT if thresholds else 0.1):
             self.scores, self.durations = scores.of_a_duration(shape), durations
         elif len(thresholds) > _MOST_FIXED_THRESHOLDS and all(len(d.thresholds) < 2 for d in draws):
             tests = [(draw.time, (draw.thresholds or [1.0])[0]) for draw in draws]
@@ -64,6 +69,22 @@ class _Channel:
             self.scores = scores.of_a_moving_choice()
         elif thresholds and len(contrasts := scores.of_a_choice(list(thresholds))):
             self.scores, self.is_choice = contrasts, True
+
+
+def _later_use(draws: list[Draw]) -> tuple[Array, Array, float, list[tuple[int, str]]] | None:
+    """For a service time that is drawn on arrival: its fit, and the lines on the way to its use."""
+    for place, count in Counter(place for draw in draws for place in draw.timeouts).items():
+        if count < max(_FEWEST_DRAWS, len(draws) / 4):
+            continue
+        used = [draw for draw in draws if place in draw.timeouts]
+        pairs = [(draw.uniform, draw.timeouts[place].delay) for draw in used]
+        shape, durations, fit = scores.closest_shape(*np.array(pairs).T)
+        if fit > _SURE_FIT:
+            route = used[len(used) // 2].timeouts
+            *before, last = (route[at].seized for at in list(route)[: list(route).index(place) + 1])
+            upstream = [(thing, kind) for thing in before for kind in ("queue", "users")]
+            return shape, durations, fit, [*upstream, (last, "queue")]
+    return None
 
 
 def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
@@ -85,7 +106,10 @@ def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
         durations[at] = channels[at].durations
         # By Little's law, about so many of the channel's timeouts are running at once.
         running = channels[at].count * durations[at].mean() / end
-        states.append(State("time to run", described[at], running, (running + 1) ** 0.5))
+        waiting = [states[line] for line in _among(lines, channels[at].ahead)]
+        size = running + sum(state.centre for state in waiting)
+        spread = math.hypot((running + 1) ** 0.5, *(state.scale for state in waiting))
+        states.append(State("time to run", described[at], size, spread))
     once = [at for at, c in enumerate(channels) if c.count == 1 and not c.draws[0].time]
     states += [State("score", described[at], 0.0, 1.0) for at in once[:_MOST_SETTINGS]]
     tables = np.zeros((_SCORES, len(channels), scores.BINS))
@@ -105,10 +129,15 @@ def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
         tables,
         durations,
         {at: channel.moving for at, channel in enumerate(channels) if channel.moving},
+        {at: ahead for at in timed if (ahead := _among(lines, channels[at].ahead))},
         cells=int(np.clip(noted // 3, 3, _CELLS)),
         horizon=noted if by_count else end,
         by_count=by_count,
     )
+
+
+def _among(lines: list[tuple[int, str]], wanted: list[tuple[int, str]]) -> list[int]:
+    return [at for at, line in enumerate(lines) if line in wanted]
 
 
 def ends_on_time(pilot: Pilot) -> bool:
@@ -167,13 +196,14 @@ def _sources(channels: list[_Channel]) -> dict[str, Source]:
 
 
 def _describe(channel: _Channel, pilot: Pilot, names: list[str]) -> str:
-    seized = simpy_adapter.kind_of(pilot.things[channel.seized]) if channel.seized >= 0 else ""
+    station = channel.ahead[-1][0] if channel.ahead else channel.seized
+    seized = simpy_adapter.kind_of(pilot.things[station]) if station >= 0 else ""
     what = "choices" if channel.is_choice else "draws" if channel.durations is None else "times"
     if what == "times" and seized == "resource":
-        return f"service times at {names[channel.seized]!r}"
+        return f"service times at {names[station]!r}"
     if channel.split == "process":
         return f"{what} from {channel.source!r} in process {channel.key + 1}"
-    after = f" after {names[channel.seized]!r}" if channel.split and seized else ""
+    after = f" after {names[station]!r}" if channel.split and seized else ""
     return f"{what} from {channel.source!r}{after}"
 
 

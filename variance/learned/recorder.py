@@ -15,6 +15,7 @@ from variance.checks import Array
 from variance.learned.onlooker import Onlooker
 from variance.learned.plan import Plan, Source
 from variance.learned.scores import binned
+from variance.learned.work import time_to_run
 from variance.streams.families import stem
 
 _DRAWS_AT_ONCE = 8192  # then they are summed and dropped, so memory does not grow with the run
@@ -97,11 +98,12 @@ class Recorder(Onlooker):
             at = np.flatnonzero(channel == moving)
             threshold = thresholds[np.maximum(np.searchsorted(times, time[at], "right") - 1, 0)]
             scores[0, at] = 2 * ((uniform[at] >= threshold) - (1 - threshold))
+        lengths = lengths.reshape(len(draws), -1).T
         states = np.concatenate(
             [
-                lengths.reshape(len(draws), -1).T,
+                lengths,
                 draws[:, 3:].T,
-                _time_to_run(plan, channel, time, plan.durations[channel, bins]),
+                time_to_run(plan, channel, time, plan.durations[channel, bins], lengths),
                 *(self._setting(at, channel, scores[0]) for at in range(len(plan.settings))),
             ]
         )
@@ -146,23 +148,3 @@ def _starts(ordered: Array) -> Array:
     begins = np.ones(len(ordered), bool)
     begins[1:] = ordered[1:] != ordered[:-1]
     return begins.nonzero()[0]
-
-
-def _time_to_run(plan: Plan, channel: Array, time: Array, durations: Array) -> Array:
-    """At each draw, what is left of each timed channel's earlier timeouts, in mean durations.
-
-    Without this, the state would not show that a long service has begun.
-    """
-    count, ends = len(time), time + durations
-    begins = np.arange(1, count + 1)
-    offset = plan.timed_rows[channel] * (count + 1)
-    places = np.concatenate(
-        [begins + offset, np.maximum(np.searchsorted(time, ends), begins) + offset]
-    )
-    signs = np.repeat([1.0, -1.0], count)
-    size = (len(plan.timed) + 1) * (count + 1)
-    running, due = (
-        np.bincount(places, changes, size).reshape(-1, count + 1)[:-1, :-1].cumsum(axis=1)
-        for changes in (signs, signs * np.concatenate([ends, ends]))
-    )
-    return (due - running * time) / plan.mean_durations[:, None]
