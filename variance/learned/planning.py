@@ -56,18 +56,21 @@ class _Channel:
         """Find the scores that suit the way in which the model uses these draws."""
         draws, fit = self.draws, 0.0
         timed = [(draw.uniform, draw.duration) for draw in draws if draw.duration is not None]
+        thresholds = sorted({round(at, 9) for draw in draws for at in draw.thresholds})
         if len(timed) >= max(3, len(draws) / 2):
-            shape, durations, fit = scores.closest_shape(*np.array(timed).T)
+            uniforms, seen = np.array(timed).T
+            shape, durations, fit = scores.closest_shape(uniforms, seen)
+            if thresholds and (stepped := scores.steps(uniforms, seen, thresholds)) is not None:
+                shape, durations, fit = stepped, stepped, 1.0
         if fit < _SURE_FIT and (later := _later_use(draws)):
             shape, durations, fit, self.ahead = later
-        thresholds = {round(at, 9) for draw in draws for at in draw.thresholds}
         if fit > (_SURE_FIT if thresholds else 0.1):
             self.scores, self.durations = scores.of_a_duration(shape), durations
         elif len(thresholds) > _MOST_FIXED_THRESHOLDS and all(len(d.thresholds) < 2 for d in draws):
             tests = [(draw.time, (draw.thresholds or [1.0])[0]) for draw in draws]
             self.moving, self.is_choice = tuple(np.array(tests).T), True
             self.scores = scores.of_a_moving_choice()
-        elif thresholds and len(contrasts := scores.of_a_choice(list(thresholds))):
+        elif thresholds and len(contrasts := scores.of_a_choice(thresholds)):
             self.scores, self.is_choice = contrasts, True
 
 
@@ -223,6 +226,8 @@ def _sizes(pilot: Pilot) -> dict[tuple[int, str], Array]:
 
 
 def _state(kind: str, owner: str, values: Array) -> State:
+    if kind in ("getters", "putters") and values.max() > 1:
+        kind = "queue"  # for a store that stands for a pool of servers
     # One run may have seen much less of a queue than is usual.
     least = 1.0 if kind == "queue" else 0.5 if kind != "level" else 1e-9 + 0.01 * values.mean()
     return State(kind, owner, float(values.mean()), float(np.hypot(values.std(), least)))

@@ -61,6 +61,17 @@ def closest_shape(uniforms: Array, durations: Array) -> tuple[Array, Array, floa
     return shape * (-1 if slope < 0 else 1), np.maximum(fitted, 0), float(explained)
 
 
+def steps(uniforms: Array, durations: Array, thresholds: Sequence[float]) -> Array | None:
+    """The duration in each bin, if the thresholds alone settle it, as for ``randint(1, 3)``."""
+    outcomes, first = np.unique(np.searchsorted(thresholds, uniforms), return_index=True)
+
+    def at(points: Array) -> Array:
+        return np.interp(np.searchsorted(thresholds, points), outcomes, durations[first])
+
+    is_settled = np.ptp(durations) > 0 and np.array_equal(at(uniforms), durations)
+    return at(_MIDDLES) if is_settled and len(durations) >= 2 * len(outcomes) else None
+
+
 def of_a_duration(shape: Array) -> Array:
     """The variate's departure from its mean, and the square of that."""
     return orthonormal([shape, shape**2])
