@@ -25,9 +25,10 @@ from variance.learned.plan import Columns
 _KNOTS = 6  # of the curves through time that A and C may follow
 _MOST_PRODUCTS = 66
 # Ridge penalties, each as the number of rows that it is worth.
-_LINEAR, _CURVED, _CHANGING, _UNWEIGHTED, _WEIGHTED = 1e-3, 1.0, 3.0, 0.1, 1.0
+_LINEAR, _CURVED, _CHANGING, _UNWEIGHTED, _WEIGHTED = 1e-3, 1.0, 3.0, 0.1, 5.0
 _RARITY = 10  # for a column whose squares lie in a few rows, which a fit would follow anywhere
-_VIEWS = ("curved", "changing")
+_LEAST_PENALTY = 0.03  # for a feature that hardly varies, whose coefficient could be anything
+_VIEWS = ("curved", "changing", "both")
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Dynamics:
     """The regression on each of some `training` sets, each a 0/1 row with an entry for each fold.
 
     No one view of the dynamics suits every model. One has products of the states, for a queue that
-    settles. One lets the linear terms change with the time, for a day with a peak.
+    settles. One lets the linear terms change with the time, for a day with a peak. One has both.
     """
 
     def __init__(self, columns: Columns, records: Array, folds: Array, training: Array) -> None:
@@ -90,6 +91,9 @@ class Dynamics:
         columns = self.columns
         plain = [at for at, term in enumerate(columns.terms) if term.score == term.weight == 0]
         recent = np.pad(self.terms[:, :, plain], ((0, 0), (1, 0), (0, 0)))
+        # A cell opens at its first draw, so a long gap before that leaves less of it to run.
+        opens = np.pad(self.areas[:, :, :1].cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+        opens /= columns.duration
         growing = columns.growing
         pairs = sorted(
             combinations_with_replacement(range(states.shape[2]), 2),
@@ -102,26 +106,29 @@ class Dynamics:
         sizes = np.abs(states[:, :, growing])
         typical = [max(columns.states[at].centre, columns.states[at].scale) for at in growing]
         curved = [standard[:, :, first] * standard[:, :, second], sizes / (sizes + typical)]
-        return np.concatenate([standard, recent], 2), np.concatenate(curved, 2)
+        return np.concatenate([standard, recent, opens], 2), np.concatenate(curved, 2)
 
     def _view(self, view: str) -> tuple[Array, int]:
         """The features that a view is given, and how many of the first it predicts."""
         if view == "curved":
             return np.arange(self._size), self._size
+        if view == "both":
+            return np.arange(self._given), self._size
         return np.r_[: self._linear, self._size : self._given], self._linear
 
     def _fit(
-        self, penalties: Array, products: Array, totals: Array, weights: Array, fourths: Array
+        self, penalties: Array, products: Array, totals: Array, weights: Array, powers: Array
     ) -> list[Array]:
         """The regression on the terms alone; then, for each view, that of what is left."""
         count, given = len(products), self._given
         # Each cell has its own intercept, which takes up any trend through the day.
         products = products - (totals[:, :count] / weights[:, None]).T @ totals
         squares = np.maximum(products.diagonal(), 0) + 1e-9 * weights.sum()
-        rarity = np.minimum(fourths / squares**2, 1)
+        rarity = powers[1] / (powers[0] ** 2 + 1e-200)
         products[np.arange(count), np.arange(count)] += (
             squares * (penalties + _RARITY * rarity**2) + 1e-9 * weights.sum()
         )
+        products[np.arange(given), np.arange(given)] += _LEAST_PENALTY
         others = np.hstack([products[:, :given], products[:, count:]])
         on_terms = _solve(products[given:, given:count], others[given:])
         left = others[:given] - others[given:, :given].T @ on_terms
@@ -170,13 +177,13 @@ class Dynamics:
 
 
 def _sums(given: Array, wanted: Array, weights: Array) -> tuple[Array, ...]:
-    """Weighted sums over one fold: products, each cell's totals and weight, and fourth powers."""
+    """Weighted sums over one fold: products, each cell's totals and weight, and central moments."""
     both = np.concatenate([given, wanted], 2)
     weighted = given * weights[:, :, None]
     products = weighted.reshape(-1, given.shape[2]).T @ both.reshape(-1, both.shape[2])
-    weighted *= given
-    fourths = np.einsum("rcf,rcf->f", weighted, weighted)
-    return products, np.einsum("rc,rcf->cf", weights, both), weights.sum(axis=0), fourths
+    squares = (given - given.mean(axis=0)) ** 2 * weights[:, :, None]
+    powers = np.array([squares.sum(axis=(0, 1)), np.einsum("rcf,rcf->f", squares, squares)])
+    return products, np.einsum("rc,rcf->cf", weights, both), weights.sum(axis=0), powers
 
 
 def _solve(matrix: Array, right: Array) -> Array:

@@ -38,12 +38,14 @@ class Columns:
     """The record of a run has a row for each cell of time, and one more for the run's end.
 
     Its columns are the `states` as the cell opens, its `areas`, and its sums of the `terms`.
-    A channel is a source of draws, or the part of one that serves one station.
+    A channel is a source of draws, or the part of one that serves one station. `duration` is
+    the usual length of a cell.
     """
 
     states: list[State]
     channels: list[str]
     terms: list[Term]
+    duration: float
 
     @cached_property
     def growing(self) -> list[int]:
@@ -73,7 +75,7 @@ class Columns:
         """The columns that have this `text`."""
         read = json.loads(text)
         states, terms = (State(*s) for s in read["states"]), (Term(*t) for t in read["terms"])
-        return cls(list(states), read["channels"], list(terms))
+        return cls(list(states), read["channels"], list(terms), read["duration"])
 
 
 @dataclass(frozen=True)

@@ -122,8 +122,9 @@ def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
     by_count = second is not None and _has_a_fixed_count(pilot, second)
     if second is not None and second.elapsed != end:
         end = 1.15 * max(end, second.elapsed)
+    cells = int(np.clip(noted // 3, 3, _CELLS))
     return Plan(
-        Columns(states, described, _terms(channels, states)),
+        Columns(states, described, _terms(channels, states), end / cells),
         _sources(channels),
         lines,
         [thing for thing, _ in tanks],
@@ -133,7 +134,7 @@ def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
         durations,
         {at: channel.moving for at, channel in enumerate(channels) if channel.moving},
         {at: ahead for at in timed if (ahead := _among(lines, channels[at].ahead))},
-        cells=int(np.clip(noted // 3, 3, _CELLS)),
+        cells=cells,
         horizon=noted if by_count else end,
         by_count=by_count,
     )
