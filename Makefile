@@ -7,7 +7,7 @@ NEWEST_PYTHON ?= $(call working,$(foreach v,3.15 3.14 3.13 3.12 3.11,python$(v) 
 	$(wildcard $(HOME)/.pyenv/versions/$(v)*/bin/python)))
 TESTS ?= -n auto
 
-.PHONY: demo test test-versions test-oldest test-newest docs course notebooks
+.PHONY: demo test test-versions test-oldest test-newest docs gallery course notebooks
 
 demo: .venv/.installed
 	$(BIN)/ccmodel simulate
@@ -36,7 +36,11 @@ docs: .venv/.installed-docs
 	$(BIN)/python docs/build.py
 
 course: .venv/.installed-course
-	$(BIN)/jupyter notebook --notebook-dir=. --JupyterNotebookApp.default_url=/tree/notebooks
+	$(BIN)/ccmodel course my-course
+	$(BIN)/jupyter notebook my-course
+
+gallery: .venv/.installed
+	$(BIN)/python docs/gallery.py
 
 notebooks: .venv/.installed-test
 	$(BIN)/python notebooks/execute.py

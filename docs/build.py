@@ -6,21 +6,25 @@ The pages keep their places in the repository, so that the same links work in bo
 import ast
 import importlib
 import inspect
+import json
 import re
 import shutil
 import sys
 from pathlib import Path
 
+import gallery
 from sphinx.cmd.build import main as sphinx
+
+from ccmodel.course.copies import with_answers_folded
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES, SITE = ROOT / "build/pages", ROOT / "build/site"
-COPIED = ["docs/*.md", "docs/*.png", "data/README.md", "notebooks/README.md", "notebooks/*.ipynb"]
-SOLUTIONS = "notebooks/solutions/*.ipynb"
+COPIED = ["docs/*.md", "docs/*.png", "data/README.md", "notebooks/README.md"]
+LESSONS, SOLUTIONS = "notebooks/*.ipynb", "notebooks/solutions/*.ipynb"
 # Any other page in docs/ is a how-to guide.
-TUTORIAL = ["writing-a-model", "adopting", "kit"]
+TUTORIAL = ["tutorial", "adopting", "writing-a-model", "kit"]
 BACKGROUND = ["choosing-a-method", "learned-controls", "intervals", "coverage", "performance"]
-REFERENCE = ["command-line", "api", "architecture"]
+REFERENCE = ["command-line", "api", "architecture", "references"]
 LANGUAGES = {".py": "python", ".toml": "toml"}
 LINK = re.compile(r"\]\((?!https?:)([^)#\s]+)\)")
 
@@ -101,10 +105,14 @@ def gather():
             shutil.copy(ROOT / name, PAGES / name)
     solutions = [Path(name).name for name in matching(SOLUTIONS)]
     write("notebooks/solutions/README.md", "# Solutions\n" + contents(solutions, hidden=False))
-    lessons = [Path(name).name for name in matching("notebooks/*.ipynb")]
+    for name in matching(LESSONS):
+        lesson = json.loads((ROOT / name).read_bytes())
+        write(name, json.dumps(lesson | {"cells": with_answers_folded(lesson["cells"])}))
+    lessons = [Path(name).name for name in matching(LESSONS)]
     course = (PAGES / "notebooks/README.md").read_text("utf-8")
     write("notebooks/README.md", course + contents([*lessons, "solutions/README"]))
     write_reference()
+    write("docs/gallery/README.md", gallery.page(PAGES / "docs/gallery"))
 
     manual = [Path(name).stem for name in matching("docs/*.md")]
     guides = [name for name in manual if name not in TUTORIAL + BACKGROUND + REFERENCE]
@@ -112,7 +120,7 @@ def gather():
     for caption, names, more in [
         ("Tutorial", TUTORIAL, ["notebooks/README"]),
         ("How to", guides, []),
-        ("Background", BACKGROUND, []),
+        ("Background", BACKGROUND, ["docs/gallery/README"]),
         ("Reference", REFERENCE, ["reference/README", "data/README"]),
     ]:
         front += contents([f"docs/{name}" for name in names if name in manual] + more, caption)

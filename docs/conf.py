@@ -4,7 +4,10 @@ from docutils import nodes
 from latex2mathml.converter import convert
 from numpy.random import Generator
 
-project = html_title = "ccmodel"
+from ccmodel import __version__
+
+project, release = "ccmodel", __version__
+html_title = f"{project} {release}"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = html_copy_source = False
@@ -13,6 +16,7 @@ html_static_path = html_css_files = ["site.css"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
+nb_code_prompt_show, nb_code_prompt_hide = "Make your prediction, then show the result", "Hide"
 nb_execution_mode = "off"  # the lessons are stored with their outputs
 
 default_role = "code"

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 ROOT = Path(__file__).parent.parent
 SOURCES = [path for package in ("variance", "ccmodel") for path in (ROOT / package).rglob("*.py")]
 LAYERS = [
-    {"cli", "studies", "__main__"},
+    {"cli", "course", "studies", "__main__"},
     {"planning", "fitting", "plots"},
     {"files"},
     {"centre", "queue", "trunks"},
@@ -185,6 +185,7 @@ def test_every_package_is_shipped():
     assert set(settings["options"]["packages"].split()) == packages | {
         "ccmodel.data",
         "ccmodel.lessons",
+        "ccmodel.manual",
     }
 
 

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import tomllib
 from pathlib import Path
 
 import nbformat
@@ -11,6 +12,7 @@ from nbclient.exceptions import CellExecutionError
 FOLDER = Path(__file__).parent.parent / "notebooks"
 course = runpy.run_path(str(FOLDER / "execute.py"))
 LESSONS, SOLUTIONS = course["LESSONS"], course["SOLUTIONS"]
+ANSWERS = tomllib.loads((FOLDER / "answers.toml").read_text("utf-8"))
 
 each_notebook = pytest.mark.parametrize(
     "path", LESSONS + SOLUTIONS, ids=lambda path: path.relative_to(FOLDER).as_posix()
@@ -44,9 +46,19 @@ def kinds_of_output(notebook):
     ]
 
 
+def verdicts(notebook):
+    """What `check` said, from the last lines of each cell that ends with it."""
+    for cell in code_cells(notebook):
+        if key := re.search(r'^check\(\s*"([\d.]+)"', cell.source, re.M):
+            lines = cell.outputs[-1].text.splitlines()[1 - len(ANSWERS[key[1]]) :]
+            yield from (line.partition(": ")[2] for line in lines)
+
+
 @each_notebook
-def test_it_runs_and_shows_the_kinds_of_output_that_are_stored(path, client):
-    assert kinds_of_output(course["execute"](path, client)) == kinds_of_output(stored(path))
+def test_it_runs_as_stored_and_only_a_solution_passes_the_checks(path, client):
+    fresh = course["execute"](path, client)
+    assert kinds_of_output(fresh) == kinds_of_output(stored(path))
+    assert set(verdicts(fresh)) == {"not answered yet" if path in LESSONS else "right"}
 
 
 def test_a_notebook_cannot_lean_on_an_earlier_one(client, tmp_path):
@@ -82,6 +94,12 @@ def test_links_lead_to_files(path):
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda path: path.name)
 def test_a_lesson_is_listed_and_each_exercise_is_solved(lesson):
     assert f"]({lesson.name})" in (FOLDER / "README.md").read_text("utf-8")
-    exercises = re.findall(r"^\d\. (.*)", prose(lesson).split("## Exercises")[1], re.M)
-    assert exercises
-    assert re.findall(r"^> (.*)", prose(FOLDER / "solutions" / lesson.name), re.M) == exercises
+    exercises = re.findall(r"^### Exercise (\d)\n\n(.*)", prose(lesson), re.M)
+    solution = FOLDER / "solutions" / lesson.name
+    assert re.findall(r"^## Exercise (\d)\n\n> (.*)", prose(solution), re.M) == exercises
+    prefix = f"{int(lesson.name[:2])}."
+    keys = [prefix + number for number, _ in exercises]
+    assert keys == [key for key in ANSWERS if key.startswith(prefix)] != []
+    for path in (lesson, solution):
+        code = "\n".join(cell.source for cell in code_cells(stored(path)))
+        assert re.findall(r'check\(\s*"([\d.]+)"', code) == keys
