@@ -11,6 +11,7 @@ html_title = f"{project} {release}"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = html_copy_source = False
+html_show_search_summary = False  # a page opened from disk may not read the others
 html_math_renderer = "mathml"
 html_static_path = html_css_files = ["site.css"]
 
@@ -26,6 +27,7 @@ autodoc_preserve_defaults = True
 autodoc_inherit_docstrings = False
 toc_object_entries_show_parents = "hide"
 napoleon_google_docstring = napoleon_use_rtype = False
+napoleon_use_ivar = True
 
 
 def inline_formula(writer, node):
