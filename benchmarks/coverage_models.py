@@ -8,9 +8,29 @@ import numpy as np
 import simpy
 from scipy import special, stats
 
+import ccmodel
 import variance as vr
 
 CALLERS, JOBS, WEEKS, CUSTOMERS = 10, 6, 10, 40
+
+# A small centre, whose last hour has 0.3 calls.
+CENTRE = ccmodel.CallCentre(
+    period="1h",
+    calls=[40, 80, 40, 0.3],
+    agents=[4, 6, 4, 1],
+    service={"dist": "exponential", "mean": "180s"},
+    patience={"dist": "exponential", "mean": "300s"},
+    busyness={"dist": "gamma", "shape": 20},
+)
+CENTRE_MEASURES = [
+    ("service_level",),
+    ("abandonment",),
+    ("mean_wait",),
+    ("occupancy",),
+    ("service_level_by_period", 0),
+    ("mean_wait_by_period", 0),
+    ("mean_wait_by_period", 3),
+]
 
 
 @dataclass(frozen=True)
