@@ -16,6 +16,7 @@ from variance.results.spread import Moments, Spread
 from variance.results.strata import StrataSummary
 from variance.results.summary import Summary
 from variance.results.tails import Tails
+from variance.threads import one_thread
 
 # A point set this large fills its range, so its gain is believed however great it is.
 _FINE_DESIGN = 16
@@ -81,6 +82,7 @@ class Analysis:
     sampling: Sampling
 
 
+@one_thread
 def analyse(groups: Groups, correction: Correction | None, spent: int) -> Analysis:
     """Estimate every output. Crude Monte Carlo with `spent` runs is the yardstick."""
     layout, count = groups.layout, groups.strata.count

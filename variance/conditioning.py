@@ -11,6 +11,7 @@ from variance.designs.base import chosen_uniforms
 from variance.execution.runner import Runner
 from variance.models import Model, check_model
 from variance.streams import Batch
+from variance.threads import one_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Conditional:
     controlled_deviations: dict[str, Array] = field(default_factory=dict)
 
 
+@one_thread
 def conditional(
     model: Model,
     *,

@@ -19,6 +19,7 @@ from variance.execution.runner import Runner
 from variance.experiment import Experiment, Recipe
 from variance.models import Model, check_model, fingerprint, name_of
 from variance.results.notes import Note
+from variance.results.parts import record_of
 from variance.results.record import Identity, Record
 from variance.results.results import Results
 from variance.streams.sfc64 import SFC64, UniformGenerator
@@ -130,7 +131,7 @@ class Estimator:
 
     def extend(self, results: Results, n: int, **options: Unpack[RunOptions]) -> Results:
         """The results of this estimator's earlier run, with `n` more evaluations added."""
-        earlier = results._record
+        earlier = record_of(results)
         total = results.n + whole("n", n, 1, MOST_RUNS)
         options.setdefault("level", results.level)
         options.setdefault("interval", results.interval)

@@ -18,6 +18,7 @@ from variance.differences import with_bases
 from variance.errors import StatisticalWarning, warn
 from variance.execution.ledger import Ledger
 from variance.execution.progress import Progress
+from variance.execution.room import check_room
 from variance.execution.runner import Runner
 from variance.gaps import check_present
 from variance.groups import Groups
@@ -33,6 +34,7 @@ from variance.results.summary import Summary
 from variance.streams import Batch
 from variance.streams.sfc64 import UniformGenerator
 from variance.table import Table
+from variance.threads import one_thread
 
 _FEWEST_PILOTS = 5  # in a stratum, for a usable standard deviation
 _ROWS_TO_NOTICE = 500  # after this many, a uniform that was never drawn is a mistake
@@ -172,6 +174,7 @@ class Experiment:
         again = evaluate(_as_run(recipe.model, first), recipe.strata.confine(batch, first.strata))
         return not first.differences(again)
 
+    @one_thread
     def advance(self, total: int, deadline: float = math.inf) -> None:
         """Evaluate rows until there are `total`, or the most whole groups that fit in it.
 
@@ -182,7 +185,8 @@ class Experiment:
             self._advance(total)
 
     def _advance(self, total: int) -> None:
-        self._ledger.expect(total)
+        self._check_room(total)
+        self._ledger.expect(total, self._check_room)
         while self._chooser is not None:
             size = self._chooser.survey_size(self._ledger.identity.budget, total)
             if size <= self._surveyed:
@@ -263,6 +267,11 @@ class Experiment:
         columns = [deviations[name].reshape(recipe.strata.count, -1) for name in names]
         return recipe.strata.optimal_shares(np.hstack(columns), recipe.correction is not None)
 
+    def _check_room(self, total: int, rows: Table | None = None) -> None:
+        correction, strata = self._recipe.correction, self._recipe.strata.count
+        controls = None if correction is None else correction.outputs
+        check_room(total, rows or self._ledger.table, strata, controls)
+
     def _check_outputs(self, table: Table) -> None:
         correction, target = self._recipe.correction, self._recipe.strata.target
         for name in correction.outputs if correction else ():
@@ -286,6 +295,7 @@ class Experiment:
         self._notes.append(as_note(message, "fallback"))
         warn(message)
 
+    @one_thread
     def results(self, level: float, student: bool = False) -> Results | None:
         """The estimates from the rows so far, or None if they are too few for an interval."""
         record = self._ledger.record

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from variance import spill
 from variance.checks import Array
 from variance.designs.strata import Strata
 from variance.lists import EACH
@@ -29,7 +30,7 @@ class Gap:
     count: Array
     event: Array
 
-    def filled(self, table: Table, name: str, rows: Array | slice) -> Array:
+    def filled(self, table: Table, name: str, rows: Array) -> Array:
         """Some rows of the output x, as m + (x − m) w / w̄, where m is its mean with weights w.
 
         That is the linear form of the ratio estimator. It has no NaN, so every design and
@@ -40,11 +41,16 @@ class Gap:
         return self.mean + np.nan_to_num(values - self.mean) * shares
 
 
-def _weighted(table: Table, name: str, rows: Array | slice) -> tuple[Array, Array]:
-    values = table.outputs[name][rows]
-    values = values.reshape(len(values), -1)
-    is_list = EACH + name in table.outputs
-    return values, table.outputs[EACH + name][rows, :1] if is_list else ~np.isnan(values)
+def _weighted(table: Table, name: str, rows: Array) -> tuple[Array, Array]:
+    values = spill.take(table.outputs[name], rows).reshape(len(rows), -1)
+    if EACH + name in table.outputs:
+        return values, spill.take(table.outputs[EACH + name], rows)[:, :1]
+    return values, ~np.isnan(values)
+
+
+def _has_nan(column: Array) -> bool:
+    parts = spill.pieces(column) if column.dtype.kind == "f" else ()
+    return any([np.isnan(piece.max(initial=0)) for piece in parts])
 
 
 @dataclass(frozen=True)
@@ -116,7 +122,7 @@ class Groups:
         columns = [
             self.gaps[name].filled(self.table, name, rows)
             if name in self.gaps
-            else self.table.outputs[name][rows].reshape(len(rows), -1)
+            else spill.take(self.table.outputs[name], rows).reshape(len(rows), -1)
             for name in names or self.layout.shapes
         ]
         return np.concatenate(columns, axis=1, dtype=float)
@@ -128,14 +134,15 @@ class Groups:
         return {
             name: self._gap(name)
             for name, column in outputs.items()
-            if EACH + name in outputs or np.isnan(column.max(initial=0))
+            if EACH + name in outputs or _has_nan(column)
         }
 
     def _gap(self, name: str) -> Gap:
         column = self.table.outputs[name].reshape(len(self.table), -1)
         count, weight, total = np.zeros((3, column.shape[1]))
+        least = [np.fmin.reduce(piece, axis=0) for piece in spill.pieces(column)]
         # Measured from one of its values, a constant output has exactly that mean.
-        origin = np.nan_to_num(np.fmin.reduce(column, axis=0)).astype(float)
+        origin = np.nan_to_num(np.fmin.reduce(least, axis=0)).astype(float)
         event = np.ones(len(origin), bool)
         for members in self.production:
             runs = len(members) * self.size * self.strata.count

@@ -11,6 +11,7 @@ from variance.lists import EACH, Each, list_names, sketch, sketched
 from variance.outputs import labels_changed, named_outputs
 from variance.streams import Batch, Streams
 from variance.table import Table, joined
+from variance.threads import one_thread
 
 _LARGEST = np.float64(1e140)  # sums of squares would overflow soon after
 
@@ -94,6 +95,12 @@ def batch_form(model: Any) -> Callable[[Batch], Any] | None:
     return form if callable(form) else None
 
 
+def suits_threads(model: Any) -> bool:
+    """Whether the model says that its batch form is safe in threads and releases Python's lock."""
+    parts = parts_of(model)
+    return bool(batch_form(model)) and all(getattr(p, "releases_gil", 0) is True for p in parts)
+
+
 def parts_of(model: Any) -> list[Any]:
     """The models that `model` runs: itself, unless it wraps or combines others."""
     if inner := getattr(model, "__wrapped__", None):
@@ -102,6 +109,7 @@ def parts_of(model: Any) -> list[Any]:
     return [part for each in models for part in parts_of(each)] if type(models) is list else [model]
 
 
+@one_thread
 def evaluate(model: Model, batch: Batch, first_row: int = 0) -> Table:
     """Run `model` on each row of `batch`. Errors number the rows from `first_row`."""
     batch = batch[:]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from variance.errors import warn
+from variance.execution.room import NoRoomError
 from variance.results.forecast import Precision
 from variance.results.notes import Note
 from variance.results.results import Results
@@ -34,16 +35,23 @@ class Goal(Precision):
         time_is_up: Callable[[], bool] = lambda: False,
     ) -> Results:
         """Ask `results_at` for more and more runs, until the goal or a limit is reached."""
-        total = start
+        total, results = start, results_at(start)
         while True:
-            results = results_at(total)
             shortfall, name = max((self._shortfall(results, n), n) for n in self.watched(results))
             if shortfall <= 1:
                 return replace(results, converged=True)
             if total >= self.cap or time_is_up():
-                return self._give_up(results, name, at_cap=not time_is_up())
+                timed = f"time limit, after {results.n:,} runs,"
+                where = timed if time_is_up() else f"cap of {self.cap:,} runs"
+                return self._give_up(results, name, where)
             growth = min(_MARGIN * shortfall, _MOST_GROWTH)
             total = min(self.cap, math.ceil(max(total, results.n) * growth))
+            try:
+                results = results_at(total)
+            except NoRoomError:
+                return self._give_up(
+                    results, name, f"limit of memory or disk, after {results.n:,} runs,"
+                )
 
     def shortfall(self, results: Results) -> float:
         """The factor by which the runs must grow. At 1 or less, the goal is met."""
@@ -61,7 +69,7 @@ class Goal(Precision):
         extra = _EXTRA_RUNS * min(needed / _EXTRA_RUNS, 1) ** (1 / 3)
         return (needed + extra) / results.n
 
-    def _give_up(self, results: Results, name: str, at_cap: bool) -> Results:
+    def _give_up(self, results: Results, name: str, where: str) -> Results:
         estimate = results[name]
         if self.absolute is None and np.any(np.abs(estimate.mean) <= 2 * estimate.half_width):
             reason = "its mean may be 0, which no relative precision can describe; give absolute="
@@ -72,7 +80,6 @@ class Goal(Precision):
         else:
             runs = results.n * self._shortfall(results, name)
             reason = f"that would take about {float(f'{runs:.2g}'):,.0f} runs"
-        where = f"cap of {self.cap:,} runs" if at_cap else f"time limit, after {results.n:,} runs,"
         note = Note(
             f"Stopped at the {where} before {name!r} was precise: {reason}.", "imprecise", name
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from variance import spill
 from variance.checks import Array
 from variance.lists import sketched, unlike
 
@@ -119,10 +120,12 @@ class GrowingTable:
         part = part.like(rows)
         start, stop = self._filled, self._filled + len(part)
         room = max(stop, expected) if stop > len(self._room) else len(self._room)
+        sizes = {name: room * column[:1].nbytes for name, column in part.outputs.items()}
+        on_disk = spill.too_large(sizes)
         for kept, added in ((self._room.outputs, part.outputs), (self._room.draws, part.draws)):
             for name in {**kept, **added}:
                 old = kept[name] if name in kept else added[name][:0]
-                kept[name] = _written(old, added.get(name), start, room)
+                kept[name] = _written(old, added.get(name), start, room, name in on_disk)
         self._room.strata = _written(self._room.strata, part.strata, start, room)
         self._filled = stop
         # Traces have no gaps, and all follow one plan.
@@ -136,12 +139,19 @@ def _plans(watched: dict[str, Traces], rows: int) -> dict[str, Any]:
     return {side: (traces.columns, len(traces) == rows) for side, traces in watched.items()}
 
 
-def _written(column: Array, values: Array | None, start: int, room: int) -> Array:
+def _written(
+    column: Array, values: Array | None, start: int, room: int, on_disk: bool = False
+) -> Array:
     kind = column.dtype if values is None else np.result_type(column, values)
     if len(column) < room or kind != column.dtype:
-        larger = np.zeros((room, *column.shape[1:]), kind)
-        larger[: min(start, len(column))] = column[:start]
+        larger = (spill.zeros_on_disk if on_disk else np.zeros)((room, *column.shape[1:]), kind)
+        done = 0
+        for piece in spill.pieces(column[:start]):
+            larger[done : done + len(piece)] = piece
+            done += len(piece)
+            spill.release(larger)
         column = larger
     if values is not None:
         column[start : start + len(values)] = values
+        spill.release(column)
     return column

@@ -15,7 +15,7 @@ from variance.results.notes import Note
 # A control's average this many standard errors from its stated mean is no accident.
 _IMPLAUSIBLE = 6
 # A fit holds controls × (controls + outputs) numbers, so a longer array is added up in pieces.
-_MOST_ELEMENTS = 256
+MOST_ELEMENTS = 256
 
 
 @dataclass(frozen=True)
@@ -135,9 +135,9 @@ class KnownControls:
 
     def _pool(self, values: Array) -> Array:
         size = values.shape[-1]
-        if self._whole or size <= _MOST_ELEMENTS:
+        if self._whole or size <= MOST_ELEMENTS:
             return values
-        return np.add.reduceat(values, np.arange(_MOST_ELEMENTS) * size // _MOST_ELEMENTS, axis=-1)
+        return np.add.reduceat(values, np.arange(MOST_ELEMENTS) * size // MOST_ELEMENTS, axis=-1)
 
     def values(self, members: Array) -> Array:
         """The centred controls of these groups."""

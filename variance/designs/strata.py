@@ -79,6 +79,8 @@ def stratum_sequence(shares: Array, length: int) -> Array:
     Every leading part of the sequence has the right proportions and is the same for any `length`,
     so a run can be stopped early or extended.
     """
+    if len(shares) == 1:
+        return np.zeros(length, np.int32)
     shares = shares / shares.sum()
     turns = np.ceil(shares * (length + len(shares))).astype(np.int64) + FEWEST_IN_STRATUM
     strata = np.repeat(np.arange(len(shares), dtype=np.int32), turns)

@@ -1,4 +1,4 @@
-"""A user's own executor: a `dask.distributed.Client` or a `concurrent.futures.Executor`."""
+"""Executors: a user's `dask.distributed.Client` or `concurrent.futures.Executor`, or threads."""
 
 import time
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
@@ -59,3 +59,15 @@ class ExecutorPool:
         """Withdraw the tasks that have not started."""
         while self._futures:
             self._futures.pop().cancel()
+
+
+class ThreadPool(ExecutorPool):
+    """Threads of our own, which start at once and copy nothing, for a model that suits them."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(ThreadPoolExecutor(count, thread_name_prefix="variance"))
+
+    def close(self) -> None:
+        """Wait for the tasks that have started, since a thread cannot be killed."""
+        super().close()
+        self._executor.shutdown()

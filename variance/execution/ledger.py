@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from variance.atomic import discard_drafts
@@ -31,6 +31,7 @@ class Ledger:
         self._runner, self._progress, self._checkpoint = runner, progress, checkpoint
         self._rows = GrowingTable()
         self._reached = self._expected = self._saved = 0
+        self._check: Callable[[int, Table], None] | None = None
         self._failing = False
         self._next_save = 0.0
 
@@ -73,9 +74,9 @@ class Ledger:
         """The rows so far, with the run's identity."""
         return Record(self.identity, self.table)
 
-    def expect(self, total: int) -> None:
-        """Say how many rows there will be."""
-        self._expected = total
+    def expect(self, total: int, check: Callable[[int, Table], None] | None = None) -> None:
+        """Say how many rows there will be. `check` sees that count and the first rows."""
+        self._expected, self._check = total, check
 
     def fill(self, model: Model, batch: Batch, strata: Array) -> Iterator[None]:
         """Add a row for each row of `batch`, pausing after each chunk."""
@@ -85,6 +86,8 @@ class Ledger:
         for _, part in self._runner.chunks([(model, batch[done:])], len(self), later=later):
             if len(self) and (change := self._change_of_shape(part)):
                 raise fault(change, batch[done : done + 1], 0, len(self))
+            if not len(self._rows) and self._check:
+                self._check(self._expected, part)
             self._rows.append(replace(part, strata=strata[done : done + len(part)]), self._expected)
             self._reached = len(self._rows)
             done += len(part)

@@ -15,10 +15,10 @@ from typing import Any
 from variance.adoption.leaks import LeakCheck
 from variance.checks import listed, whole
 from variance.errors import warn
-from variance.execution.executors import ExecutorPool
+from variance.execution.executors import ExecutorPool, ThreadPool
 from variance.execution.processes import LocalPool, cores, crowding
 from variance.execution.tasks import Task, packed, timed, unpacked
-from variance.models import Model, batch_form, changed_shapes, fault
+from variance.models import Model, batch_form, changed_shapes, fault, suits_threads
 from variance.streams import Batch
 from variance.table import GrowingTable, Table
 
@@ -51,7 +51,7 @@ class Runner:
     """Evaluates models on batches. Use it in a `with` block, which stops its workers.
 
     `workers` local processes (-1 for one a core) are started only once the work is long enough to
-    repay them. An `executor` is used for everything.
+    repay them. Models that suit threads get those instead. An `executor` is used for everything.
     """
 
     def __init__(self, *, workers: int = 1, executor: Any = None) -> None:
@@ -74,6 +74,8 @@ class Runner:
         """Abandon any work that is still out."""
         self._rehearsal, self._rehearsed = None, False
         self._pool.close()
+        if isinstance(self._pool, ThreadPool):
+            self._pool = LocalPool()
 
     def evaluate(self, jobs: Sequence[Job]) -> list[Table]:
         """For each (model, batch), a table whose `outputs` have a row for each of the batch's."""
@@ -116,7 +118,10 @@ class Runner:
         todo = deque(
             _Chunk(job, 0, len(batch)) for job, (_, batch) in enumerate(jobs) if len(batch)
         )
-        while todo and not self._should_send(todo, later):
+        threads = all(suits_threads(model) for model, _ in jobs)
+        if isinstance(self._pool, ThreadPool) and not threads:
+            self.close()
+        while todo and not self._should_send(todo, later, threads):
             chunk = _cut(todo, self._rows_at_once)
             task = _task(jobs, chunk, first_row)
             table, seconds = timed(task)
@@ -139,7 +144,7 @@ class Runner:
         by_memory = _CHUNK_BYTES / max(table.row_bytes, 1)
         self._rows_at_once = max(1, int(min(most, by_memory, _CHUNK_SECONDS / self._seconds_a_row)))
 
-    def _should_send(self, todo: deque[_Chunk], later: int) -> bool:
+    def _should_send(self, todo: deque[_Chunk], later: int, threads: bool) -> bool:
         pool = self._pool
         if isinstance(pool, ExecutorPool):
             return True
@@ -149,6 +154,10 @@ class Runner:
         rows = _rows_in(todo)
         if self._seconds_a_row * rows < _WORTH_SENDING:
             return False
+        if threads:
+            pool.close()
+            self._pool = ThreadPool(min(self._workers, max(cores(), 2)))
+            return True
         # A batch model is usually compiled, and each worker must load that code too.
         worth = _WORTH_STARTING * crowding() * (1.5 if batch_form(self._latest[0].model) else 1)
         repaid = (self._seconds_spent + self._seconds_a_row * (rows + later)) / worth

@@ -1,5 +1,6 @@
 """The inside of `Results`, for the code that combines them. Users do not see it."""
 
+from variance.results.record import Record
 from variance.results.results import Results
 from variance.results.summary import Summary
 from variance.table import Table
@@ -8,6 +9,11 @@ from variance.table import Table
 def summary_of(results: Results) -> Summary:
     """The joint estimate of all the outputs."""
     return results._summary
+
+
+def record_of(results: Results) -> Record:
+    """What the run needs in order to go on."""
+    return results._record
 
 
 def table_of(results: Results) -> Table:

@@ -26,6 +26,7 @@ from variance.results.record import Record
 from variance.results.runs import Runs, Sampling
 from variance.results.strata import Decomposition, StrataSummary
 from variance.results.summary import Summary
+from variance.threads import one_thread
 
 _COLUMNS = ("output", "mean", "std_error", "ci_low", "ci_high", "variance_reduction")
 _MOST_PLOTTED = 6
@@ -124,6 +125,7 @@ class Results(Mapping[str, Estimate]):
         """The ratio of two means, by the delta method; for a `Difference`, its change."""
         return self.derive(ratio=lambda means: means[numerator] / means[denominator])["ratio"]
 
+    @one_thread
     def quantile(self, name: str, p: ArrayLike, *, by_element: bool = False) -> Estimate:
         """The value that a share `p` of an output's values do not exceed, with its interval.
 

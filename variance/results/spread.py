@@ -12,7 +12,13 @@ import numpy as np
 from variance.checks import Array
 
 MOST_ROWS = 1000
+_FEWEST_ROWS, _MOST_VALUES = 250, 8_000_000
 _MOST_EXTREMES = 500
+
+
+def most_rows(width: int) -> int:
+    """The rows that a finished root may have. With many thousands of columns it has fewer."""
+    return min(max(_MOST_VALUES // max(width, 1), _FEWEST_ROWS), MOST_ROWS)
 
 
 class Root:
@@ -21,7 +27,7 @@ class Root:
     def __init__(self, width: int) -> None:
         self.squares = np.zeros(width)
         self._parts: list[Array] = [np.zeros((0, width))]
-        self._rows = 0
+        self._rows, self._most = 0, most_rows(width)
         self._sums: Array | None = None
 
     def add(self, rows: Array) -> None:
@@ -29,19 +35,19 @@ class Root:
         self.squares += np.einsum("ij,ij->j", rows, rows)
         self._parts.append(rows)
         self._rows += len(rows)
-        if len(self.squares) > MOST_ROWS and self._rows > MOST_ROWS:
+        if len(self.squares) > MOST_ROWS and self._rows > self._most:
             self._fold()
         elif self._rows > 4 * MOST_ROWS:
             self._parts = [self.matrix()]
             self._rows = len(self._parts[0])
 
     def _fold(self) -> None:
-        """Add the rows in turn to so many sums, which keep the correlations to about 3%."""
+        """Add the rows in turn to k sums, which keep the correlations to about 1 / √k."""
         if self._sums is None:
-            self._sums = np.zeros((MOST_ROWS, len(self.squares)))
+            self._sums = np.zeros((self._most, len(self.squares)))
         turn = self._rows - sum(map(len, self._parts))
         for row in chain.from_iterable(self._parts):
-            self._sums[turn % MOST_ROWS] += row
+            self._sums[turn % self._most] += row
             turn += 1
         self._parts = []
 
@@ -55,7 +61,7 @@ class Root:
         return np.concatenate(self._parts)
 
     def matrix(self) -> Array:
-        """A root with few rows. It is exact for up to `MOST_ROWS` columns, or rows."""
+        """A root with few rows. It is exact for up to `MOST_ROWS` columns, or `most_rows` rows."""
         rows = self.loose()
         width = rows.shape[1]
         if len(rows) <= width:

@@ -8,10 +8,11 @@ import os
 import zipfile
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
+from variance import spill
 from variance.atomic import replacing
 from variance.checks import Array
 from variance.results.notes import Note
@@ -23,7 +24,7 @@ from variance.results.tails import Tails
 from variance.table import Table, Traces
 
 FORMAT = "variance-results"
-VERSION = 1
+VERSION = 2
 
 Path = str | os.PathLike[str]
 T = TypeVar("T")
@@ -135,7 +136,14 @@ def write(path: Path, fields: dict[str, Any], format: str = FORMAT) -> None:
         archive.writestr(zipfile.ZipInfo("header.json"), header)
         for number, array in enumerate(arrays):
             with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+                _write_array(member, np.asarray(array))
+
+
+def _write_array(file: IO[bytes], array: Array) -> None:
+    if not spill.bytes_on_disk(array):
+        return np.lib.format.write_array(file, array, allow_pickle=False)
+    np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
+    file.writelines(piece.tobytes() for piece in spill.pieces(array))
 
 
 class _NewerVersionError(Exception):

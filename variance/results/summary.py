@@ -14,6 +14,7 @@ from variance.results.estimate import Estimate, unwrapped
 from variance.results.intervals import Shape
 from variance.results.limits import Range, range_of
 from variance.results.tails import UNMET_EVENTS, Tails
+from variance.threads import one_thread
 
 _STEP = 0.02  # in standard errors: small enough to be linear, large enough to beat rounding
 _CANCELLED = 1e-16
@@ -115,6 +116,7 @@ class Summary:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(crude == self.errors, 1.0, (crude / self.errors) ** 2)
 
+    @one_thread
     def derive(self, function: Callable[[Mapping[str, Any]], Any]) -> "Summary":
         """The summary of a smooth function of the means, linearised along each row of the roots."""
         linear = _Linearised(function, self.layout, self.mean)

@@ -51,7 +51,7 @@ class _Scenario:
         """
         outputs = dict(table_of(self.results).outputs)
         for name, gap in self.groups.gaps.items():
-            filled = gap.filled(table_of(self.results), name, slice(None))
+            filled = gap.filled(table_of(self.results), name, np.arange(len(outputs[name])))
             outputs[name] = np.where(gap.count > 1, filled, np.nan).reshape(outputs[name].shape)
         return outputs
 

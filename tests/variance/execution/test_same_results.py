@@ -1,5 +1,6 @@
 import os
 import random
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import ThreadpoolController
 
 import variance as vr
 from variance.execution import runner
@@ -94,3 +96,34 @@ def test_an_executor_that_was_shut_down_is_an_error(model):
         pass
     with pytest.raises(RuntimeError, match="shutdown"):
         vr.MonteCarlo(model).run(10, executor=threads)
+
+
+def test_the_threads_of_linear_algebra_change_no_bit_and_are_put_back(assert_same):
+    def model(streams):
+        x = streams["x"].random(40_000)
+        return {"norm": x @ x, "_threads": max(each["num_threads"] for each in blas.info())}
+
+    blas, found = ThreadpoolController().select(user_api="blas"), []
+    for threads in (1, 3):
+        with blas.limit(limits=threads):
+            found.append(vr.MonteCarlo(model).run(20, seed=1))
+            assert all(each["num_threads"] == threads for each in blas.info())
+    assert_same(*found)
+
+
+def test_a_model_that_releases_the_lock_gets_threads_which_end_with_the_run(eager, assert_same):
+    threads = set()
+
+    @vr.vectorised
+    def model(batch):
+        threads.add(threading.current_thread())
+        return batch.uniforms("u", 3).prod(axis=1)
+
+    model.releases_gil = True
+    estimator = vr.Stratified(
+        vr.Difference(model, model, common=False), on="u", allocation="optimal"
+    )
+    assert_same(estimator.run(5000, seed=1, workers=2), estimator.run(5000, seed=1))
+    others = threads - {threading.current_thread()}
+    assert others
+    assert not any(thread.is_alive() for thread in others)

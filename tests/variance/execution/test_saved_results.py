@@ -76,7 +76,7 @@ def test_the_file_is_json_and_arrays_that_numpy_reads_alone(tmp_path):
     with np.load(tmp_path / "saved.zip", allow_pickle=False) as file:
         header = json.loads(file["header.json"])
         column = file[str(header["table"]["outputs"]["v"]["$array"])]
-    assert (header["format"], header["version"]) == ("variance-results", 1)
+    assert (header["format"], header["version"]) == ("variance-results", 2)
     assert (header["identity"]["seed"], header["identity"]["design"]) == (7, repr(ARCHIVED))
     np.testing.assert_equal(column, results.samples["v"])
 
@@ -101,7 +101,7 @@ def a_pickle(header, members):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda header, _: header.update(version=2), "format version is 2.*upgrade"),
+        (lambda header, _: header.update(version=3), "format version is 3.*upgrade"),
         (lambda header, _: header.update(format="other"), "does not hold results"),
         (lambda header, _: header.pop("estimates"), "this is a checkpoint"),
         (lambda header, _: header["table"]["outputs"].update(v=[1]), "damaged"),
