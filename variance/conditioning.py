@@ -41,10 +41,39 @@ def conditional(
     workers: int = 1,
     executor: Any = None,
 ) -> Conditional:
-    """Run `model` `n` times at each value in `at` of the uniform `on`, named as for `Stratified`.
+    """Run a model with one uniform held at each of some values, to see how much it matters.
 
-    Every value gets the same other random numbers, so the curves come out smooth. `control` names
-    an output that is one number; its mean need not be known.
+    Every value gets the same other random numbers, so the curves come out smooth.
+
+    Parameters
+    ----------
+    model : callable
+        A function of `Streams`.
+    on : str or (str, int)
+        A stream's name, for its first draw, or a (stream, position).
+    at : array
+        The values of that uniform, between 0 and 1.
+    n : int
+        The runs at each value.
+    seed : int
+        The seed of the other random numbers.
+    control : str, optional
+        An output that is one number, to find the best coefficient of. Its mean need not be known.
+    workers, executor
+        As for an estimator's `run`.
+
+    Returns
+    -------
+    Conditional
+        `u`, and for each output its `means` μ(u) and `deviations` σ(u). With a control, also its
+        `coefficients` β*(u) and the `controlled_deviations` that they leave.
+
+    Examples
+    --------
+    >>> def calls(streams):
+    ...     return streams["calls"].poisson(streams["busyness"].uniform(0, 100))
+    >>> conditional(calls, on="busyness", at=[0.1, 0.9], n=2000).means["value"].round().tolist()
+    [10.0, 90.0]
     """
     (stream, position), *others = chosen_uniforms(on)
     if others:

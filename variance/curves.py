@@ -26,11 +26,30 @@ def check_fit(fit: str | None, degree: int | None) -> None:
 def fit_curve(
     u: ArrayLike, values: ArrayLike, *, method: str = "spline", degree: int | None = None
 ) -> Callable[[ArrayLike], Any]:
-    """A smooth function through, or near, the points (u[i], values[i]); values may be arrays.
+    """A smooth function through, or near, the points (u[i], values[i]).
 
-    "interpolation" is the polynomial through `degree` + 1 points (default degree 2), after
-    averaging neighbours if there are more. "least-squares" is the nearest polynomial (default
-    degree 3). "spline" is a cubic smoothing spline, smoothed by generalised cross-validation.
+    Parameters
+    ----------
+    u : array
+        Distinct numbers.
+    values : array
+        A number, or an array, for each.
+    method : {"spline", "least-squares", "interpolation"}
+        A cubic smoothing spline, smoothed by generalised cross-validation; the nearest polynomial;
+        or the polynomial through `degree` + 1 points, after averaging neighbours if there are more.
+    degree : int, optional
+        The polynomial's: by default 3 for "least-squares" and 2 for "interpolation".
+
+    Returns
+    -------
+    callable
+        The curve, which takes a number or an array.
+
+    Examples
+    --------
+    >>> curve = fit_curve([0.1, 0.5, 0.9], [1, 25, 81], method="interpolation")
+    >>> print(curve(0.7).round())
+    49.0
     """
     check_fit(one_of("method", method, METHODS), degree)
     x, y = np.asarray(u, float), np.asarray(values, float)

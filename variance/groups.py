@@ -50,7 +50,7 @@ def _weighted(table: Table, name: str, rows: Array) -> tuple[Array, Array]:
 
 def _has_nan(column: Array) -> bool:
     parts = spill.pieces(column) if column.dtype.kind == "f" else ()
-    return any([np.isnan(piece.max(initial=0)) for piece in parts])
+    return any(np.isnan(piece.max(initial=0)) for piece in parts)
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,11 @@ def each(values: ArrayLike) -> Array:
     values : sequence of float
         One run's values, in any order. A batch form gives a row of them for each run.
 
+    Returns
+    -------
+    array
+        The values, marked, for the model to return.
+
     Examples
     --------
     >>> import variance as vr

@@ -20,17 +20,58 @@ Model = Callable[[Streams], Any]
 
 
 class BatchModel(Protocol):
-    """A model that can also evaluate many replications in one call."""
+    """A model that can also evaluate many replications in one call.
+
+    Examples
+    --------
+    >>> class Dice:
+    ...     def __call__(self, streams):
+    ...         return np.ceil(6 * streams["dice"].random(2)).sum()
+    ...     def batch(self, batch):
+    ...         return np.ceil(6 * batch.uniforms("dice", 2)).sum(axis=1)
+    >>> print(Dice().batch(Batch(1, range(3)))[2], Dice()(Streams(1, 2)))
+    5.0 5.0
+    """
 
     def __call__(self, streams: Streams, /) -> Any:
         """The outputs of one replication."""
 
     def batch(self, batch: Batch, /) -> Any:
-        """The same outputs, each with a leading axis of length ``len(batch)``."""
+        """The outputs of many replications.
+
+        Parameters
+        ----------
+        batch : Batch
+            Their random numbers, a row each.
+
+        Returns
+        -------
+        array or mapping
+            The same outputs as a call gives, each with a leading axis of length ``len(batch)``.
+        """
 
 
 def vectorised(form: Callable[[Batch], Any]) -> BatchModel:
-    """A model made from its batch form alone, so that NumPy code need not be written twice."""
+    """A model made from its batch form alone, so that NumPy code need not be written twice.
+
+    Parameters
+    ----------
+    form : callable
+        Takes a `Batch`, and returns outputs that have a row for each of its replications.
+
+    Returns
+    -------
+    BatchModel
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> @vr.vectorised
+    ... def pi(batch):
+    ...     return 4.0 * (np.hypot(*batch.uniforms("darts", 2).T) < 1)
+    >>> vr.MonteCarlo(pi).run(10_000, seed=1)["value"]
+    3.153 ± 0.032
+    """
     return Vectorised(form)
 
 

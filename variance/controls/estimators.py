@@ -17,22 +17,41 @@ from variance.models import Model, name_of, named_outputs
 
 
 class ControlVariates(Estimator):
-    """Subtracts from each output β times the controls' departures from their known means.
+    """Control variates: takes from each output β times the controls' departures from their means.
 
-    `controls` maps outputs to their means. Around `Stratified`, a mean may be a function of the
-    stratified uniforms. "auto" makes controls from the draws of all streams, or of `streams`. To
-    have both kinds, wrap one `ControlVariates` in another; the outer one's options apply.
+    Parameters
+    ----------
+    model : callable or Estimator
+        A function of `Streams`, what `adopt` returns, or another estimator to combine with.
+        To have both known and automatic controls, wrap one `ControlVariates` in another. The outer
+        one's options apply.
+    controls : mapping or "auto"
+        Outputs of the model, with their exact means. Around `Stratified`, a mean may be a function
+        of the stratified uniforms. "auto" makes controls from the draws.
+    scheme : {1, 2, 3, 4, 5}
+        Under strata: 1 for no control, 2 for the β that is best without strata, 3 for the best
+        common β, 4 for a β in each stratum, and 5 for a curve β(u).
+    coefficients : str, float or mapping
+        Where β comes from: "cross-fit" (unbiased, and safe with many controls), "production" (plain
+        regression), its "jackknife", or a "pilot". Or give β, as one number or as
+        ``{output: {control: β}}``.
+    pilot : int, optional
+        The runs of that pilot.
+    fit, degree : optional
+        The method of `fit_curve`, and its degree, for β(u). Scheme 4 can use a curve too.
+    streams : str or collection of str, optional
+        Make automatic controls from these streams only.
+    quadratic : mapping or bool
+        The variances of some controls, whose centred squares are then controls too. With "auto",
+        just True.
 
-    `scheme` is 1 for no control, 2 for the β that is best without strata, 3 for the best common β,
-    4 for a β in each stratum, and 5 for β(u). `fit` and `degree` choose the curve through β(u) as
-    for `fit_curve`; scheme 4 can use one too.
-
-    `coefficients` come from the production runs by "cross-fit" (unbiased, and safe with many
-    controls), by plain regression ("production") or by its "jackknife"; from a "pilot" of `pilot`
-    runs; or from you, as one number or as ``{output: {control: β}}``.
-
-    `quadratic` maps controls to their variances, and adds their centred squares. With "auto" it
-    is just True.
+    Examples
+    --------
+    >>> def shift(streams):
+    ...     work = streams["jobs"].exponential(1, 8).sum()
+    ...     return {"overtime": max(work - 7, 0), "work": work}
+    >>> ControlVariates(shift, {"work": 8}).run(1000, seed=1)["overtime"]
+    1.634 ± 0.044
     """
 
     def __init__(
@@ -90,11 +109,27 @@ class ControlVariates(Estimator):
 
 
 class Approximation(Estimator):
-    """Uses a simpler model, whose `mean` is known, as a control on the same random numbers.
+    """Uses a simpler model, whose mean is known, as a control on the same random numbers.
 
-    If it has several outputs, `mean` maps some of them to their means. Each appears in the results
-    as "approximate.x". The other options are those of `ControlVariates`; ``coefficients=1``
-    subtracts the approximation's error as it is.
+    Parameters
+    ----------
+    model : callable or Estimator
+        A function of `Streams`, what `adopt` returns, or another estimator to combine with.
+    approximation : callable
+        A function of the same streams. Each output x appears in the results as "approximate.x".
+    mean : float, array or mapping
+        Its exact mean or, if it has several outputs, the means of some of them.
+    **options
+        Those of `ControlVariates`. ``coefficients=1`` subtracts the approximation's error as it is.
+
+    Examples
+    --------
+    >>> def job(streams):
+    ...     return streams["job"].weibull(1.2)
+    >>> def simpler(streams):
+    ...     return streams["job"].exponential()
+    >>> Approximation(job, simpler, mean=1).run(1000, seed=1)["value"]
+    0.9424 (0.9377, 0.9467)
     """
 
     def __init__(

@@ -18,6 +18,17 @@ class Design(Protocol):
 
     Taken alone, each new row must still see independent uniforms. The estimate is then unbiased,
     and its interval comes from the spread of the groups' averages.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> class HalfTurn:
+    ...     size = 2
+    ...     def expand(self, batch):
+    ...         return batch.repeat(2).transform(lambda u, by: (u + by) % 1, [0, 0.5] * len(batch))
+    >>> turned = vr.MonteCarlo(lambda streams: streams["u"].random(), design=HalfTurn())
+    >>> turned.run(1000, seed=1)["value"]
+    0.507 ± 0.013
     """
 
     @property
@@ -25,7 +36,24 @@ class Design(Protocol):
         """The replications in one group."""
 
     def expand(self, batch: Batch, /) -> Batch:
-        """`size` consecutive rows for each row of `batch`, which depend on that row alone."""
+        """Make each replication into its group.
+
+        Parameters
+        ----------
+        batch : Batch
+            Independent replications.
+
+        Returns
+        -------
+        Batch
+            `size` consecutive rows for each row of `batch`, which depend on that row alone.
+
+        Examples
+        --------
+        >>> from variance.designs.groups import Mirrored
+        >>> Mirrored(None).expand(Batch(1, range(1))).uniforms("u").round(2).tolist()
+        [[0.46], [0.54]]
+        """
 
 
 def chosen_uniforms(on: Any) -> tuple[Uniform, ...]:

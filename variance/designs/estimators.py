@@ -27,7 +27,20 @@ class _Designed(Estimator):
 
 
 class MonteCarlo(_Designed):
-    """Independent replications, with Student's interval; or groups under your own `design`."""
+    """Crude Monte Carlo: the mean of independent replications.
+
+    Parameters
+    ----------
+    model : callable or Estimator
+        A function of `Streams`, what `adopt` returns, or another estimator to combine with.
+    design : Design, optional
+        Your own way to make each replication into a group of dependent ones.
+
+    Examples
+    --------
+    >>> MonteCarlo(lambda streams: streams["job"].exponential(5)).run(1000, seed=1)["value"]
+    4.82 ± 0.30
+    """
 
     def __init__(self, model: Model | Estimator, *, design: Design | None = None) -> None:
         super().__init__(model, design=design)
@@ -39,9 +52,21 @@ class MonteCarlo(_Designed):
 
 
 class Antithetic(_Designed):
-    """Pairs of replications, the second with 1 − u for each uniform u.
+    """Antithetic variates: pairs of replications, the second with 1 − u for each uniform u.
 
-    With `streams`, only those are mirrored, and the others are independent within the pair.
+    It gains if the output rises or falls steadily with each draw, and can lose if it does not.
+
+    Parameters
+    ----------
+    model : callable or Estimator
+        A function of `Streams`, what `adopt` returns, or another estimator to combine with.
+    streams : str or collection of str, optional
+        Mirror only these. The others are independent within the pair.
+
+    Examples
+    --------
+    >>> Antithetic(lambda streams: streams["job"].exponential(5)).run(1000, seed=1)["value"]
+    5.01 (4.84, 5.22)
     """
 
     def __init__(
@@ -53,10 +78,23 @@ class Antithetic(_Designed):
 
 
 class Rotation(_Designed):
-    """Gaver's stratification: `size` replications, each with every uniform moved on by 1 / size.
+    """Gaver's stratification: groups of replications, each with every uniform moved on a step.
 
-    With `antithetic`, each also has a partner that is mirrored within its interval. With
-    `streams`, only those are moved, and the others are independent within the group.
+    Parameters
+    ----------
+    model : callable or Estimator
+        A function of `Streams`, what `adopt` returns, or another estimator to combine with.
+    size : int
+        The replications in a group. Each adds 1 / size to the uniforms of the last, modulo 1.
+    antithetic : bool
+        Give each a partner too, which is mirrored within its interval.
+    streams : str or collection of str, optional
+        Move only these. The others are independent within the group.
+
+    Examples
+    --------
+    >>> Rotation(lambda streams: streams["job"].exponential(5), size=4).run(1000, seed=1)["value"]
+    5.03 (4.82, 5.28)
     """
 
     def __init__(
@@ -95,32 +133,81 @@ class _Points(Estimator):
 
 
 class LatinHypercube(_Points):
-    """Latin hypercube samples of the uniforms named by `on`, such as ``{"durations": 10}``.
+    """Latin hypercube sampling: each of some uniforms falls once in each of many equal intervals.
 
-    The interval comes from about `randomisations` independent samples that share the runs.
+    Parameters
+    ----------
+    model : callable or Estimator
+        A function of `Streams`, what `adopt` returns, or another estimator to combine with.
+    on : str, (str, int), list or dict
+        The uniforms to spread: a stream's first draw, a (stream, position), a list of those, or
+        ``{stream: count}`` for the first so many.
+    randomisations : int
+        About so many independent samples share the runs. The interval comes from their spread.
+
+    Examples
+    --------
+    >>> def project(streams):
+    ...     return streams["tasks"].exponential(5, 3).max()
+    >>> LatinHypercube(project, on={"tasks": 3}).run(1200, seed=1)["value"]
+    9.137 (9.050, 9.238)
     """
 
     _sobol = False
 
 
 class Sobol(_Points):
-    """Scrambled Sobol' points for the uniforms named by `on`, the most important first.
+    """Randomised quasi-Monte Carlo: scrambled Sobol' points for some of the uniforms.
 
-    The interval comes from at least `randomisations` independent scramblings, each of a power of
-    two points.
+    Parameters
+    ----------
+    model : callable or Estimator
+        A function of `Streams`, what `adopt` returns, or another estimator to combine with.
+    on : str, (str, int), list or dict
+        The uniforms to spread: a stream's first draw, a (stream, position), a list of those, or
+        ``{stream: count}`` for the first so many. Name the most important first.
+    randomisations : int
+        At least so many independent scramblings share the runs, each a power of two points. The
+        interval comes from their spread.
+
+    Examples
+    --------
+    >>> def project(streams):
+    ...     return streams["tasks"].exponential(5, 3).max()
+    >>> round(Sobol(project, on={"tasks": 3}).run(4096, seed=1)["value"].mean, 1)
+    9.2
     """
 
     _sobol = True
 
 
 class Stratified(Estimator):
-    """Splits the uniforms named by `on` into equal intervals, and samples each box in turn.
+    """Stratified sampling: splits some uniforms into equal intervals, and samples each box in turn.
 
-    `on` is a stream's name, for its first draw; a pair (name, position); or a list of those, with
-    `strata` one count for each or for all. Optimal `allocation` gives more runs to the boxes that
-    vary more in a pilot of `pilot` runs. It serves the output `target`; by default, the model's
-    own `target` attribute, or else all outputs alike. `fit` smooths the pilot's σ(u): see
-    `fit_curve` for it and for `degree`.
+    Parameters
+    ----------
+    model : callable or Estimator
+        A function of `Streams`, what `adopt` returns, or another estimator to combine with.
+    on : str, (str, int) or list
+        A stream's name, for its first draw; a (stream, position); or a list of those.
+    strata : int or sequence of int
+        The intervals of each uniform.
+    allocation : {"proportional", "optimal"}
+        Equal runs for every box, or more for those that vary more in a pilot (Neyman's rule). The
+        options below apply only to "optimal".
+    target : str, optional
+        The output to serve. By default, the model's own `target` attribute, or else all alike.
+    pilot : int, optional
+        The runs that measure each box's spread. By default, a share that falls as n grows.
+    fit, degree : optional
+        Smooth the pilot's σ(u) by this method of `fit_curve`, and with this degree.
+
+    Examples
+    --------
+    >>> def takings(streams):
+    ...     return streams["sales"].poisson(streams["busyness"].gamma(10, 10))
+    >>> Stratified(takings, on="busyness", strata=10).run(1000, seed=1)["value"]
+    100.84 ± 0.80
     """
 
     def __init__(

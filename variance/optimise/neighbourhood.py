@@ -29,10 +29,40 @@ def neighbourhood_search(
 ) -> Optimum:
     """A local minimum of the objective of ``family(x)``, for x a whole number or a tuple of them.
 
-    Every x runs on the same `replications`. The search moves to its best neighbour until none is
-    better, or for `cap` runs. Neighbours differ by 1 in one variable or, failing those, in two;
-    ``neighbours(x)`` may list others instead. None outside `bounds` or not ``feasible(x)`` is run.
-    `check` fresh replications estimate the value of the answer.
+    The search moves to its best neighbour until none is better.
+
+    Parameters
+    ----------
+    family : callable
+        Returns the model for a decision x.
+    start : int or sequence of int
+        The first x.
+    bounds : optional
+        A (low, high) pair, or one for each variable, with None for no limit.
+    feasible : callable, optional
+        Says whether an x is allowed. No other is run.
+    neighbours : callable, optional
+        Lists those of an x. By default they differ by 1 in one variable or, failing those, in two.
+    replications : int
+        The runs at each x, on the same random numbers at every one.
+    check : int
+        The fresh replications that estimate the objective at the answer.
+    cap : int
+        The most runs in all.
+    **options
+        `objective`, `maximise`, `seed`, `workers`, `executor` and `progress`: see
+        docs/optimising.md.
+
+    Returns
+    -------
+    Optimum
+
+    Examples
+    --------
+    >>> def cost(stock):
+    ...     return lambda streams: (stock - streams["demand"].poisson(10)) ** 2
+    >>> neighbourhood_search(cost, 3, bounds=(0, 20), seed=1).x
+    10
     """
     replications = whole("replications", replications, 1, MOST_REPLICATIONS)
     check = whole("check", check, 2, MOST_REPLICATIONS)

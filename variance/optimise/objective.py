@@ -10,6 +10,7 @@ import numpy as np
 from variance.checks import Array, listed
 from variance.models import Model, named_outputs
 from variance.results.estimate import Estimate
+from variance.results.intervals import Shape, likely_skewness
 
 Objective = str | Callable[[Any, Mapping[str, Any]], Any] | None
 """The name of an output or measure, or a function of the decision and the means."""
@@ -45,9 +46,14 @@ class Sample:
         count = len(self) // size
         means = self._means(size)
         without_one = self._at({name: (m.sum(0) - m) / (count - 1) for name, m in means.items()})
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             error = math.sqrt((count - 1) * without_one.var() * count * size / len(self))
-        return Estimate(self.value(), error, 1.0, count - 1)
+            pulls = without_one.mean() - without_one
+            skewness = np.nan_to_num(np.sum(pulls**3) / np.sum(pulls**2) ** 1.5)
+        plain = self._plain_output()
+        is_event = plain is not None and np.isin(self.outputs[plain], (0, 1)).all()
+        shape = Shape(likely_skewness(skewness, 0, count - 1), trials=len(self) * is_event)
+        return Estimate(self.value(), error, 1.0, count - 1, _shape=shape)
 
     def slopes(self, gradient: Gradient, size: int) -> Array:
         """The model's own gradient at the means of each `size` replications, a row each."""

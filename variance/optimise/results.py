@@ -29,10 +29,32 @@ class _Report:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection(_Report):
-    """The `best` system, with each system's mean and its number of `replications`.
+    """What `select_best` chose.
 
-    `guaranteed` is False if the procedure was cut short. The means were used to choose, so the
-    winner's is on the hopeful side.
+    Attributes
+    ----------
+    best
+        The chosen system's name, or its index in a list.
+    means, replications : dict
+        Each system's mean and its runs. The means chose the winner, so its own is on the hopeful
+        side.
+    guaranteed : bool
+        False if the procedure was cut short.
+    probability, indifference, method
+        As they were asked for.
+    runs, seed : int
+        The runs in all, and their seed.
+    notes : tuple of str
+        What a reader should know.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> def cost(stock):
+    ...     return lambda streams: (stock - streams["demand"].poisson(10)) ** 2
+    >>> selection = vr.select_best({"few": cost(6), "more": cost(10)}, indifference=2, seed=1)
+    >>> selection.best, selection.to_dict()["guaranteed"]
+    ('more', True)
     """
 
     best: Any
@@ -47,7 +69,12 @@ class Selection(_Report):
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, in JSON's types."""
+        """The fields, in JSON's types.
+
+        Returns
+        -------
+        dict
+        """
         return text.plain(vars(self))
 
     def _parts(self) -> tuple[str, list[list[str]]]:
@@ -65,10 +92,33 @@ class Selection(_Report):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum(_Report):
-    """The decision `x` that a search ended on, and the `path` that it took, a row a step.
+    """Where a search ended.
 
-    `value` estimates the objective at `x` on fresh random numbers. `settled` is False if the search
-    was cut short or was still on the move.
+    Attributes
+    ----------
+    x
+        The decision, in the form of the start.
+    value : Estimate
+        The objective at `x`, on fresh random numbers.
+    path : array
+        The decisions on the way, a row a step.
+    settled : bool
+        False if the search was cut short or was still on the move.
+    method : str
+        The search's name.
+    runs, seed : int
+        The runs in all, and their seed.
+    notes : tuple of str
+        What a reader should know.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> def cost(stock):
+    ...     return lambda streams: (stock - streams["demand"].poisson(10)) ** 2
+    >>> optimum = vr.neighbourhood_search(cost, 3, seed=1)
+    >>> optimum.x, optimum.to_dict()["path"]
+    (10, [3, 4, 6, 10])
     """
 
     x: Any
@@ -81,7 +131,12 @@ class Optimum(_Report):
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, in JSON's types."""
+        """The fields, in JSON's types.
+
+        Returns
+        -------
+        dict
+        """
         return text.plain({**vars(self), "value": self.value.to_dict()})
 
     def _parts(self) -> tuple[str, list[list[str]]]:

@@ -13,6 +13,26 @@ class SamplePath:
     """The mean objective of ``family(x)`` over the same `replications` at every x.
 
     It is a function for `scipy.optimize` to minimise, so with `maximise` it returns the negative.
+
+    Parameters
+    ----------
+    family : callable
+        Returns the model for a decision x.
+    replications : int
+        The runs at each x.
+    **options
+        `objective`, `maximise`, `seed`, `workers`, `executor` and `progress`: see
+        docs/optimising.md.
+
+    Examples
+    --------
+    >>> from scipy.optimize import minimize_scalar
+    >>> def cost(x):
+    ...     return lambda streams: (x - streams["demand"].normal(10, 1)) ** 2
+    >>> objective = SamplePath(cost, seed=1)
+    >>> x = minimize_scalar(objective, bounds=(0, 20)).x
+    >>> round(x), round(objective.check(x).mean)
+    (10, 1)
     """
 
     def __init__(
@@ -44,7 +64,19 @@ class SamplePath:
         return self._known[key]
 
     def check(self, x: Any, replications: int = 1000) -> Estimate:
-        """The objective at `x` on fresh random numbers; the fixed ones flatter their optimum."""
+        """The objective at `x` on fresh random numbers; the fixed ones flatter their optimum.
+
+        Parameters
+        ----------
+        x : float or array
+            The decision.
+        replications : int
+            The fresh runs.
+
+        Returns
+        -------
+        Estimate
+        """
         count = whole("replications", replications, 2, MOST_REPLICATIONS)
         with self._simulator.progress:
             return self._simulator.check(_decision(x), count)

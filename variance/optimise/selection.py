@@ -36,11 +36,41 @@ def select_best(
 ) -> Selection:
     """The system with the smallest expected objective, or with `maximise` the largest.
 
-    If the best leads the rest by `indifference` or more, it is chosen with at least that
-    `probability`. The procedures assume normal observations, each the mean of `group`
-    replications, and take their variances from the first `start`. Where the runs show skewness, or
-    no spread at all, they start again on batches of observations. "kim-nelson" drops a system once
-    it is clearly behind; "equal" runs all alike. At `cap` runs either stops, with a warning.
+    The procedures assume normal observations. Where the runs show skewness, or no spread at all,
+    they start again on batches of observations.
+
+    Parameters
+    ----------
+    systems : mapping or sequence
+        The models to choose from.
+    indifference : float
+        The least lead that matters, in the objective's units.
+    probability : float
+        If the best has such a lead, it is chosen with at least this probability.
+    method : {"kim-nelson", "equal"}
+        Drop a system once it is clearly behind, or run all alike.
+    start : int
+        The observations of each system that give the variances.
+    group : int
+        The replications that are averaged into one observation.
+    common : bool
+        Whether the systems run on common random numbers.
+    cap : int
+        The most runs in all. There it stops, with a warning and no guarantee.
+    **options
+        `objective`, `maximise`, `seed`, `workers`, `executor` and `progress`: see
+        docs/optimising.md.
+
+    Returns
+    -------
+    Selection
+
+    Examples
+    --------
+    >>> def cost(stock):
+    ...     return lambda streams: (stock - streams["demand"].poisson(10)) ** 2
+    >>> select_best({stock: cost(stock) for stock in (6, 10, 14)}, indifference=2, seed=1).best
+    10
     """
     models = _named(systems)
     indifference = positive("indifference", indifference)

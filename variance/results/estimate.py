@@ -39,8 +39,13 @@ class Estimate:
 
     Examples
     --------
-    >>> Estimate(10.0, 0.5, 1.0, 29)
+    >>> wait = Estimate(10.0, 0.5, 1.0, 29)
+    >>> wait
     10.0 ± 1.0
+    >>> [round(end, 1) for end in wait.interval(0.99)]
+    [8.6, 11.4]
+    >>> list(wait.to_dict())
+    ['mean', 'std_error', 'ci', 'variance_reduction']
     """
 
     mean: Any
@@ -64,7 +69,17 @@ class Estimate:
         return unwrapped((below + above) / 2)
 
     def interval(self, level: float) -> tuple[Any, Any]:
-        """The (low, high) ends of the interval at another confidence `level`, such as 0.99."""
+        """The interval at another confidence level.
+
+        Parameters
+        ----------
+        level : float
+            Between 0 and 1, such as 0.99.
+
+        Returns
+        -------
+        low, high : float or array
+        """
         below, above = self._reaches(probability("level", level))
         low, high = np.clip([self.mean - below, self.mean + above], *self._limits)
         return unwrapped(low), unwrapped(high)
@@ -90,7 +105,12 @@ class Estimate:
         return replace(self, **fields, _shape=self._shape.part(pick))
 
     def to_dict(self) -> dict[str, Any]:
-        """The mean, std_error, ci and variance_reduction, in JSON's types."""
+        """The mean, std_error, ci and variance_reduction, in JSON's types.
+
+        Returns
+        -------
+        dict
+        """
         names = ("mean", "std_error", "ci", "variance_reduction")
         return {name: text.plain(getattr(self, name)) for name in names}
 

@@ -21,6 +21,8 @@ class Note(str):
     >>> note = Note("No run varied in 'late'.", "constant", ["late"])
     >>> note.kind, note.outputs
     ('constant', ('late',))
+    >>> note.to_dict()
+    {'kind': 'constant', 'outputs': ['late']}
     """
 
     kind: str
@@ -32,7 +34,12 @@ class Note(str):
         return note
 
     def to_dict(self) -> dict[str, Any]:
-        """The kind and the outputs, in JSON's types."""
+        """The kind and the outputs, in JSON's types.
+
+        Returns
+        -------
+        dict
+        """
         return {"kind": self.kind, "outputs": list(self.outputs)}
 
 

@@ -34,12 +34,52 @@ _MOST_PLOTTED = 6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(Mapping[str, Estimate]):
-    """Maps each output's name to its `Estimate`, and prints as a table.
+    """What a run returns. It maps each output's name to its `Estimate`, and prints as a table.
 
-    `method` is the call that was run, `pilot` the number of runs that only tuned it, and `notes`
-    what a reader should know. `partial` marks a run that was interrupted, and `converged` says
-    whether `run_until` met its precision. `coefficients[output][control]` has one β a stratum.
-    `seconds_a_run` is the time by the clock that each run took, with the workers that it had.
+    Attributes
+    ----------
+    method : str
+        The call that was run.
+    level : float
+        The confidence level of the intervals.
+    pilot : int
+        The runs, among `n`, that only tuned the method.
+    strata : StrataSummary
+        Each stratum's `bounds`, `runs`, `means` and `deviations`.
+    coefficients : dict
+        ``coefficients[output][control]`` has one β for each stratum.
+    notes : tuple of Note
+        What a reader should know.
+    partial : bool
+        Whether the run was interrupted.
+    converged : bool or None
+        Whether `run_until` met its precision.
+    seconds_a_run : float or None
+        The time by the clock that each run took, with the workers that it had.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> def day(streams):
+    ...     calls = streams["calls"].poisson(20)
+    ...     return {"calls": calls, "talk": streams["talk"].exponential(3, calls).sum()}
+    >>> results = vr.MonteCarlo(day).run(200, seed=1)
+    >>> results["calls"], results.ratio("talk", "calls")
+    (19.43 ± 0.61, 2.999 ± 0.093)
+    >>> results.derive(hours=lambda means: means["talk"] / 60)["hours"]
+    0.971 ± 0.042
+    >>> round(results.decomposition("calls").total)
+    19
+    >>> results.runs_for(relative=0.01).output
+    'talk'
+    >>> figure = results.plot("talk")
+    >>> results.to_dict()["n"], results.to_json()[0], results.to_csv()[:21]
+    (200, '{', 'output,mean,std_error')
+    >>> results.to_frame().index.tolist()
+    ['calls', 'talk']
+    >>> results.save("day.zip")
+    >>> vr.Results.load("day.zip").n
+    200
     """
 
     _record: Record
@@ -100,18 +140,37 @@ class Results(Mapping[str, Estimate]):
         return _read_only(dict(sorted(self._record.table.draws.items())))
 
     def decomposition(self, name: str = "value") -> Decomposition:
-        """The three terms of the variance per run of one of the model's outputs."""
+        """Cochran's three terms of the variance per run, which show what strata can remove.
+
+        Parameters
+        ----------
+        name : str
+            One of the model's outputs.
+
+        Returns
+        -------
+        Decomposition
+            `optimal`, `between_deviations` and `between_means`, and the sums `proportional` and
+            `total`.
+        """
         if name not in self.strata.means:
             raise KeyError(f"{name!r} is not one of the model's outputs, {list(self.strata.means)}")
         return self.strata.decomposition(name)
 
     def derive(self, **functions: Callable[[Mapping[str, Any]], Any]) -> "Results":
-        """These results with smooth functions of the means added, under the names given.
+        """These results with smooth functions of the means added, by the delta method.
 
-        ``results.derive(share=lambda means: means["good"] / means["arrivals"])`` has a
-        delta-method interval that allows for the correlation between the two. For a `Difference`
-        or a `Sensitivity` it is the change in the function, unless that reads a side by name, such
-        as "before.wait".
+        For a `Difference` or a `Sensitivity` each is the change in the function, unless that reads
+        a side by name, such as "before.wait".
+
+        Parameters
+        ----------
+        **functions : callable
+            Each takes the means by name, and gives its own name to a new output.
+
+        Returns
+        -------
+        Results
         """
         summary = self._summary
         for name, function in reversed(functions.items()):
@@ -122,7 +181,17 @@ class Results(Mapping[str, Estimate]):
         return replace(self, _summary=summary, notes=(*self.notes, *hazards(summary, functions)))
 
     def ratio(self, numerator: str, denominator: str) -> Estimate:
-        """The ratio of two means, by the delta method; for a `Difference`, its change."""
+        """The ratio of two means, by the delta method; for a `Difference`, its change.
+
+        Parameters
+        ----------
+        numerator, denominator : str
+            Two outputs. The second's mean must be well clear of zero.
+
+        Returns
+        -------
+        Estimate
+        """
         return self.derive(ratio=lambda means: means[numerator] / means[denominator])["ratio"]
 
     @one_thread
@@ -141,6 +210,10 @@ class Results(Mapping[str, Estimate]):
             Between 0 and 1. An array gives an array of estimates, and so the whole distribution.
         by_element : bool
             Give the quantile of each element of an array, such as each period, instead.
+
+        Returns
+        -------
+        Estimate
 
         Examples
         --------
@@ -223,7 +296,12 @@ class Results(Mapping[str, Estimate]):
         return Forecast(runs, each and each * max(runs - self.n, 0), name)
 
     def to_dict(self) -> dict[str, Any]:
-        """The estimates and how they were made, in JSON's types; an infinity becomes None."""
+        """The estimates and how they were made, in JSON's types; an infinity becomes None.
+
+        Returns
+        -------
+        dict
+        """
         facts = ("method", "n", "pilot", "seed", "level", "partial", "converged", "notes")
         estimates = {name: estimate.to_dict() for name, estimate in self.items()}
         return {
@@ -233,15 +311,40 @@ class Results(Mapping[str, Estimate]):
         }
 
     def to_json(self, path: str | PathLike[str] | None = None) -> str:
-        """`to_dict` as JSON, also written to `path` if one is given."""
+        """`to_dict` as JSON.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to as well.
+
+        Returns
+        -------
+        str
+        """
         return _written(text.to_json(self.to_dict()) + "\n", path)
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
-        """One row for each output or array element, also written to `path` if one is given."""
+        """A table with one row for each output or array element.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to as well.
+
+        Returns
+        -------
+        str
+        """
         return write_csv([_COLUMNS, *self._rows()], path)
 
     def to_frame(self) -> Any:
-        """The rows of `to_csv` as a pandas data frame, indexed by output."""
+        """The rows of `to_csv` as a pandas data frame, indexed by output.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         try:
             import pandas
         except ImportError as error:
@@ -256,12 +359,28 @@ class Results(Mapping[str, Estimate]):
         ]
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write everything to one file, which `load` reads and an estimator can `extend`."""
+        """Write everything to one file, which `load` reads and an estimator can `extend`.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is a zip archive.
+        """
         storage.write(path, storage.results_fields(self))
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Results":
-        """The results that `save` wrote."""
+        """The results that `save` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+            A file from this release or an earlier one.
+
+        Returns
+        -------
+        Results
+        """
         return Results(**storage.load_results(path))
 
     def _heading(self) -> str:

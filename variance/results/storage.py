@@ -141,7 +141,8 @@ def write(path: Path, fields: dict[str, Any], format: str = FORMAT) -> None:
 
 def _write_array(file: IO[bytes], array: Array) -> None:
     if not spill.bytes_on_disk(array):
-        return np.lib.format.write_array(file, array, allow_pickle=False)
+        np.lib.format.write_array(file, array, allow_pickle=False)
+        return
     np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
     file.writelines(piece.tobytes() for piece in spill.pieces(array))
 
