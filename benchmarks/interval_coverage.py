@@ -115,7 +115,7 @@ def table(title, header, rows):
 
 def crude(args):
     def row(name):
-        cells = [cell(name, "crude", runs, args.experiments) for runs in args.runs]
+        cells = [cell(name, "crude", runs, 2 * args.experiments) for runs in args.runs]
         return name, [(each, each.as_students()) for each in cells]
 
     table("Crude, with widths against Student's", args.runs, map(row, args.models))
@@ -125,7 +125,8 @@ def crude(args):
 
 def auto(args):
     def pair(name, runs):
-        return [cell(name, method, runs, args.experiments) for method in ("Auto", "crude")]
+        count = args.experiments
+        return cell(name, "Auto", runs, count), cell(name, "crude", runs, 2 * count)
 
     rows = ((name, [pair(name, runs) for runs in args.runs]) for name in args.models)
     table("Auto", args.runs, rows)
@@ -154,19 +155,18 @@ def designs(args):
 
     def summary(method, runs):
         ours, plain = (
-            [cell(name, each, runs, args.experiments // 2) for name in args.models]
-            for each in (method, "crude")
+            [cell(name, each, runs, count) for name in args.models]
+            for each, count in ((method, args.experiments // 4), ("crude", 2 * args.experiments))
         )
         widths = [a.width / b.width for a, b in zip(ours, plain, strict=True) if b.width]
         coverages = [each.coverage for each in ours]
-        bias = max(abs(each.errors.mean()) / (each.errors.std() or np.inf) for each in ours)
-        least = f"{min(coverages):.1%}, {args.models[np.argmin(coverages)]}"
-        return [f"{np.mean(coverages):.1%} ({np.median(widths):.2f})", least, f"{bias:.2f}"]
+        bias = np.mean([each.errors.mean() / (each.errors.std() or np.inf) for each in ours])
+        least = f"{min(coverages):.0%}, {args.models[np.argmin(coverages)]}"
+        return [f"{np.mean(coverages):.1%} ({np.median(widths):.2f})", least, f"{bias:+.2f}"]
 
     methods = list(estimators(CASES["PERT"]))[2:]
-    for runs in (30, 500):
-        rows = ([method, *summary(method, runs)] for method in methods)
-        show(f"Other estimators, {runs} runs", ["mean", "least", "largest bias / sd"], rows)
+    rows = ([method, *summary(method, 30), *summary(method, 500)] for method in methods)
+    show("Other estimators", ["30 runs", "least", "bias", "500 runs", "least", "bias"], rows)
 
 
 def centre(args):
@@ -174,7 +174,7 @@ def centre(args):
         results = ccmodel.simulate(CENTRE, days, seed, method=method, progress=False)
         return [results[name][at[0]] if at else results[name] for name, *at in CENTRE_MEASURES]
 
-    truths = [each.mean for each in measures(400_000, REFERENCE_SEED, "best")]
+    truths = [each.mean for each in measures(300_000, REFERENCE_SEED, "best")]
     cells = {}
     for method in ("crude", "best"):
         for days in args.runs:
@@ -193,7 +193,7 @@ def main():
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--models", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--runs", type=int, nargs="+", default=RUNS, help="in each experiment")
-    parser.add_argument("--experiments", type=int, default=400)
+    parser.add_argument("--experiments", type=int, default=200)
     args = parser.parse_args()
     warnings.simplefilter("ignore", vr.StatisticalWarning)
     for part in args.parts:

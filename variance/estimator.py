@@ -42,7 +42,25 @@ class RunOptions(TypedDict, total=False):
 
 
 class Estimator:
-    """The base of all estimators. Each wraps a model, or another estimator to combine with it."""
+    """The base of all estimators, such as `MonteCarlo` and `Auto`.
+
+    Parameters
+    ----------
+    model : callable or Estimator
+        A function of `Streams`, or another estimator to combine with.
+    **shown
+        A subclass's options, to show in its `repr`.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> estimator = vr.Antithetic(lambda streams: streams["job"].exponential(5))
+    >>> results = estimator.run(100, seed=1)
+    >>> estimator.extend(results, 50).n
+    150
+    >>> estimator.run_until(relative=0.05, seed=1).converged
+    True
+    """
 
     _recipe: Recipe
 
@@ -69,12 +87,24 @@ class Estimator:
         return self._recipe.call
 
     def run(self, n: int, seed: int | None = None, **options: Unpack[RunOptions]) -> Results:
-        """Estimate each output from `n` model evaluations, pilots included.
+        """Estimate the mean of each output, with a confidence interval.
 
-        A design that works in groups spends the most whole groups that fit in `n`. The options
-        are `level` (0.95), `interval` ("adjusted" for skewness and rare events, or "student"),
-        `workers`, `executor`, `checkpoint`, `progress` and `generator`.
-        After Ctrl-C it returns what the finished runs give, marked as `partial`.
+        Parameters
+        ----------
+        n : int
+            The model evaluations, pilots included. A design that works in groups spends the most
+            whole groups that fit.
+        seed : int, optional
+            The same seed gives the same results. By default one is drawn, and kept in them.
+        **options
+            `level` (0.95); `interval` ("adjusted" for skewness and rare events, or "student"); the
+            uniforms' `generator`; and `workers`, `executor`, `checkpoint` and `progress`, which
+            docs/long-runs.md explains.
+
+        Returns
+        -------
+        Results
+            After Ctrl-C, what the finished runs give, marked as `partial`.
         """
         n = whole("n", n, 2, MOST_RUNS)
         return self._conduct(n, seed, None, options, lambda results_at: results_at(n))
@@ -130,7 +160,22 @@ class Estimator:
         return self._conduct(first, seed, None, options, pursue, deadline)
 
     def extend(self, results: Results, n: int, **options: Unpack[RunOptions]) -> Results:
-        """The results of this estimator's earlier run, with `n` more evaluations added."""
+        """Add runs to an earlier run of this estimator.
+
+        Parameters
+        ----------
+        results : Results
+            What that gave, perhaps loaded from a file. It is left as it is.
+        n : int
+            The evaluations to add.
+        **options
+            As for `run`. The level and the kind of interval stay, unless they are given.
+
+        Returns
+        -------
+        Results
+            From all the runs.
+        """
         earlier = record_of(results)
         total = results.n + whole("n", n, 1, MOST_RUNS)
         options.setdefault("level", results.level)

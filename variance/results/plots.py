@@ -28,8 +28,8 @@ def draw(estimates: Mapping[str, Estimate], runs: Runs | None, spent: int, title
             _elements(ax := figure.add_subplot(grid[row, :]), estimate)
         else:
             ax = figure.add_subplot(grid[row, 0])
-            _convergence(ax, estimate, _paths(runs, name, estimate, spent), spent)
-            _intervals(figure.add_subplot(grid[row, 1], sharey=ax), estimate)
+            _convergence(ax, estimate, paths := _paths(runs, name, estimate, spent), spent)
+            _intervals(figure.add_subplot(grid[row, 1], sharey=ax), estimate, paths[-1][-1])
         ax.set_ylabel(_literal(name, 28))
     for ax in figure.axes:
         ax.spines[["top", "right"]].set_visible(False)
@@ -108,12 +108,12 @@ def _convergence(ax: Axes, estimate: Estimate, paths: list[Array], spent: int) -
     ax.set_xlim(0, spent)
 
 
-def _intervals(ax: Axes, estimate: Estimate) -> None:
+def _intervals(ax: Axes, estimate: Estimate, crude_mean: float) -> None:
     bars = abs(np.subtract(estimate.ci, estimate.mean))[:, None]
     ax.errorbar(0, estimate.mean, bars, fmt="o", color=_OURS, capsize=4)
     labels = ["this run"]
     if np.isfinite(crude := _crude_reaches(estimate)).all():
-        ax.errorbar(1, estimate.mean, crude[:, None], fmt="none", color=_CRUDE, capsize=4)
+        ax.errorbar(1, crude_mean, crude[:, None], fmt="none", color=_CRUDE, capsize=4)
         ax.set_xlabel(f"gain {text.factor(estimate.variance_reduction)}")
         labels.append("crude")
     ax.set_xticks(range(len(labels)), labels)
