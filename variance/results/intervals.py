@@ -15,6 +15,7 @@ _RUNS_THAT_HALVE_SKEWNESS, _MOST_BOOST = 25, 2.25
 _MOST_SKEWNESS = 1.2  # about that of a mean which one run decides
 # A method removes the skewness that it has seen, but this part comes back in the far tail.
 _INHERITED = 0.3
+_HEAVY_TAIL = 4  # a run's skewness; runs that show more have met the tail
 
 
 @dataclass(frozen=True)
@@ -78,11 +79,14 @@ def likely_skewness(seen: Any, inherited: Any, freedom: Any) -> Any:
     return np.clip((seen + _INHERITED * inherited) * boost, -_MOST_SKEWNESS, _MOST_SKEWNESS)
 
 
-def unmet_run(skewness: Any) -> Any:
+def unmet_run(skewness: Any, left: Any) -> Any:
     """The size of a run yet to come, in standard deviations, on a side with this skewness.
 
     Whatever happens once in n runs is often missed by n of them. A method that fits all the rest
     is then wrong by that run's size over n. The more skewed the runs, the larger it may be.
+    Skewness that the method has `left` there as well shows a tail which outgrows the fit.
     """
     skewness = np.maximum(skewness, 0)
+    raised = skewness + np.clip(left / 2, 0, skewness)
+    skewness = np.maximum(skewness, np.minimum(raised, _HEAVY_TAIL))
     return 1 + skewness * np.clip(skewness / 2.5, 0.5, 2.5)

@@ -44,8 +44,8 @@ class Tails:
         """The shape of every column's interval, given the errors that the runs show."""
         least = self.least_errors(crude_errors)
         inherited = self.crude_skewness * self.guarded * ~self.event
-        of_a_run = inherited * (self.runs * self.present) ** 0.5
-        unmet = 2 * least * unmet_run(np.array([-of_a_run, of_a_run]))
+        of_a_run = np.array([[-1], [1]]) * (self.runs * self.present) ** 0.5  # on each side
+        unmet = 2 * least * unmet_run(inherited * of_a_run, self.skewness * ~self.event * of_a_run)
         below, above = np.maximum(unmet, self.unmet)
         with np.errstate(all="ignore"):
             worth = self.runs * (crude_errors / np.maximum(errors, least)) ** 2

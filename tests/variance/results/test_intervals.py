@@ -129,3 +129,10 @@ def test_the_kind_of_interval_survives_a_file_and_an_extension(tmp_path):
 def test_a_higher_level_holds_the_interval_of_a_lower_one(skewness, freedom, one, other):
     inner, outer = (Shape(skewness).reaches(0, 1, freedom, at) for at in sorted((one, other)))
     assert all(0 <= near <= far + 1e-9 for near, far in zip(inner, outer, strict=True))
+
+
+def test_controls_allow_for_a_heavy_tail_that_outgrows_their_fit():
+    pareto = vr.ControlVariates(vr.vectorised(lambda batch: batch.uniforms("u")[:, 0] ** -0.4))
+    found = [pareto.run(200, seed)["value"] for seed in range(200)]
+    assert covered(found, 5 / 3) >= fewest(200)
+    assert np.median([each.half_width for each in found]) < 0.5 * 2 * (2.5 / 1.125 / 200) ** 0.5
