@@ -1,16 +1,24 @@
 """An experiment whose design other models follow, so that all share their random numbers."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+from variance.auto.learning import Learner
+from variance.checks import Array
 from variance.designs.strata import Strata
+from variance.differences import with_bases
 from variance.estimator import Estimator
-from variance.experiment import Experiment, Recipe, _as_run
+from variance.experiment import Experiment, Recipe
 from variance.groups import Groups
-from variance.models import Model, fingerprint
+from variance.learned.correction import MOST_TRACED
+from variance.learned.watching import Watched, watched
+from variance.models import Model, WithGaps, fingerprint
 from variance.results.record import Identity, Record
 from variance.results.results import Results
+from variance.streams import Batch
 from variance.table import Table
 
 
@@ -37,9 +45,9 @@ class Leader(Experiment):
         """The form of its own model that is being run."""
         return self._model
 
-    def form_of(self, recipe: Recipe) -> Model:
-        """The form in which to run a follower's model."""
-        return _as_run(recipe.model, Table())
+    def follower(self, model: Model) -> "Follower":
+        """Another model, to be run on the same rows."""
+        return Follower(model, self._ledger.identity.seed, self._batch)
 
     @property
     def rows_before_choosing(self) -> int | None:
@@ -70,6 +78,28 @@ class Leader(Experiment):
             return results, Groups(ledger.table[:runs], 1, Strata(), 0, self._batch, bases=True)
         pilot = (results.pilot - self._skipped) // self.size
         return results, replace(self._groups(pilot + runs // self.size, pilot), bases=True)
+
+
+class Follower:
+    """A model that is watched when its leader is, and taught when that is, from its own runs."""
+
+    def __init__(self, model: Model, seed: int, batch: Callable[[Array], Batch]) -> None:
+        self._plain, self._seed, self._batch = with_bases(model), seed, batch
+        self._taught: Model | None = None
+
+    @cached_property
+    def _watched(self) -> Model:
+        return watched(self._plain, self._seed)
+
+    def form(self, stage: Recipe, rows: Table) -> Model:
+        """The form that adds to `rows` what the leader added under the recipe `stage`."""
+        if not stage.watch:
+            return WithGaps(self._plain)
+        if stage.taught and isinstance(self._watched, Watched) and self._taught is None:
+            survey = Groups(rows[:MOST_TRACED], 1, Strata(), 0, self._batch)
+            teach = Learner(stage).choose(survey, 0)[0].taught
+            self._taught = teach(self._watched) if teach else self._plain
+        return WithGaps((stage.taught and self._taught) or self._watched)
 
 
 @dataclass(frozen=True)

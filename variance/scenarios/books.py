@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from variance.adoption.leaks import LeakCheck
 from variance.checks import Array
@@ -15,13 +15,24 @@ from variance.models import Model, changed_shapes, fault
 from variance.results.record import Identity
 from variance.results.storage import Path
 from variance.streams import Batch
-from variance.table import GrowingTable, Table
+from variance.table import LEARNED, GrowingTable, Table
 
 Name = Hashable
+Form = Callable[[Name, Table], Model]
+"""Gives the model that adds to a scenario's rows, at one stage of the base's experiment."""
 
 # Every scenario gets a few runs before any gets many. So a failure shows early, and Ctrl-C leaves
 # them all with the same runs. Each round costs each scenario a start, so they are few.
 _FIRST_ROUND, _LATER_ROUNDS = 5, 4
+
+
+class _Part(NamedTuple):
+    """The rows from `start` that the base was given at one time."""
+
+    start: int
+    batch: Batch
+    strata: Array
+    form: Form
 
 
 class BaseFailedError(Exception):
@@ -49,14 +60,14 @@ class Books(Ledger):
     """The ledger of the first scenario in `abreast`. Whatever it is asked to run, the rest run too.
 
     Others can `follow` later. `rows` holds each scenario's replications, and `failures` the error
-    of any that has dropped out. Both may come filled. `form(name)` gives the model to evaluate.
+    of any that has dropped out. Both may come filled. `stage()` gives the `Form` now in force.
     """
 
     def __init__(
         self,
         identity: Identity,
         abreast: list[Name],
-        form: Callable[[Name], Model],
+        stage: Callable[[], Form],
         rows: dict[Name, GrowingTable],
         failures: dict[Name, ModelError],
         running: tuple[UncheckedRunner, Progress],
@@ -64,35 +75,32 @@ class Books(Ledger):
     ) -> None:
         super().__init__(identity, *running, checkpoint[0])
         self.base, self.rows, self.failures = abreast[0], rows, failures
-        self._abreast, self._form, self._write_all = abreast, form, checkpoint[1]
+        self._abreast, self._stage, self._write_all = abreast, stage, checkpoint[1]
         self._rows = rows.setdefault(self.base, GrowingTable())
-        self._plan: list[tuple[int, Batch, Array]] = []
+        self._plan: list[_Part] = []
         self._pool, self._target = running[0], 0
         self.scenarios, self.runs_finished = len(abreast), 0  # for the progress bar
 
     def fill(self, model: Model, batch: Batch, strata: Array) -> Iterator[None]:
         start, stop = len(self), len(self) + len(batch)
-        self._plan.append((start, batch, strata))
+        self._plan.append(part := _Part(start, batch, strata, self._stage()))
         while len(self) < stop:
             step = max(1, -(-self._expected // _LATER_ROUNDS))
             end = _FIRST_ROUND if len(self) < _FIRST_ROUND else (len(self) // step + 1) * step
             self._target = min(stop, end)
-            models = {
-                n: model if n == self.base else self._form(n) for n in self._alive(self._abreast)
-            }
+            models = {self.base: model} | self._forms(self._abreast[1:], part)
             checked = list(dict.fromkeys([*list(models)[:3], *list(models)[-1:]])) * (not len(self))
             checks = {name: LeakCheck(models[name], batch, 0) for name in checked}
-            self._round(models, self._plan[-1], self._target)
+            self._round(models, part, self._target)
             self._verify(checks)
             self._reached = self._target
             yield
 
     def follow(self, names: list[Name], model: Model) -> None:
         """Give these scenarios the rows that the base has, which ran as `model`."""
-        check = LeakCheck(model, self._plan[0][1], 0)
+        check = LeakCheck(model, self._plan[0].batch, 0)
         for part in self._plan:
-            models = {name: self._form(name) for name in self._alive(names)}
-            self._round(models, part, part[0] + len(part[1]))
+            self._round(self._forms(names, part), part, part.start + len(part.batch))
         self._verify({self.base: check})
 
     def level_off(self) -> None:
@@ -109,9 +117,13 @@ class Books(Ledger):
     def _alive(self, names: list[Name]) -> list[Name]:
         return [name for name in names if name not in self.failures]
 
-    def _round(self, models: dict[Name, Model], part: tuple[int, Batch, Array], end: int) -> None:
-        """Bring these scenarios to `end` rows, from the part of the plan that begins at `start`."""
-        start, batch, strata = part
+    def _forms(self, names: list[Name], part: _Part) -> dict[Name, Model]:
+        held = {name: self.rows.setdefault(name, GrowingTable()) for name in self._alive(names)}
+        return {name: part.form(name, rows.rows) for name, rows in held.items()}
+
+    def _round(self, models: dict[Name, Model], part: _Part, end: int) -> None:
+        """Bring these scenarios to `end` rows, from this part of the plan."""
+        start, batch, strata, _ = part
         rows = {name: self.rows.setdefault(name, GrowingTable()) for name in models}
         while behind := [name for name in self._alive(list(models)) if len(rows[name]) < end]:
             first = len(rows[behind[0]])
@@ -122,7 +134,7 @@ class Books(Ledger):
                 for job, new in self._runner.chunks(jobs, first, later=max(later, 0)):
                     held = rows[names[job]]
                     at = len(held) - start
-                    if len(held) and (change := changed_shapes(held.rows.shapes, new.shapes)):
+                    if len(held) and (change := changed_shapes(_own(held.rows), _own(new))):
                         raise fault(change, batch[at:], 0, len(held))
                     self._keep(held, replace(new, strata=strata[at : at + len(new)]))
             except ModelError as error:
@@ -157,3 +169,8 @@ class Books(Ledger):
 
     def _write(self, path: Path) -> None:
         self._write_all(path)
+
+
+def _own(table: Table) -> dict[str, tuple[int, ...]]:
+    """The shapes of the outputs, without the learned controls that only later rows have."""
+    return {name: shape for name, shape in table.shapes.items() if not name.startswith(LEARNED)}

@@ -15,6 +15,7 @@ from variance.scenarios.report import few
 
 Models = Mapping[Hashable, Model]
 NAMES_FOR_STREAMS = ("streams", "stream", "s", "_")
+_OF_ONE_SCENARIO = ("choice", "learned")  # notes that stay with their own results
 
 
 def completed(comparison: Comparison, models: Models, warned: Collection[str]) -> Comparison:
@@ -89,7 +90,7 @@ def _gathered(tables: Mapping[Any, Results], where: str) -> Iterator[tuple[Note,
     alike: dict[Any, tuple[Note, list[Hashable]]] = {}
     for name, results in tables.items():
         for note in results.notes:
-            if note.kind != "choice":
+            if note.kind not in _OF_ONE_SCENARIO:
                 wording = "".join(filter(str.isalpha, note)) * (note.kind == "remark")
                 alike.setdefault((note.kind, note.outputs, wording), (note, []))[1].append(name)
     for note, names in alike.values():

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from variance.atomic import discard_drafts
@@ -17,8 +18,8 @@ from variance.checks import one_of, probability, whole
 from variance.errors import ModelError, StatisticalWarning
 from variance.estimator import Estimator, RunOptions
 from variance.execution.progress import Progress
-from variance.experiment import Experiment
-from variance.following import Leader, recipe_of
+from variance.experiment import Experiment, Recipe
+from variance.following import Follower, Leader, recipe_of
 from variance.models import Model, fingerprint
 from variance.precision import Goal
 from variance.results.notes import Note
@@ -27,7 +28,7 @@ from variance.results.record import Identity, Record
 from variance.results.results import Results
 from variance.results.storage import Path
 from variance.scenarios import notes, variants
-from variance.scenarios.books import BaseFailedError, Books, LeakError, Name, UncheckedRunner
+from variance.scenarios.books import BaseFailedError, Books, Form, LeakError, Name, UncheckedRunner
 from variance.scenarios.comparison import Comparison
 from variance.scenarios.entries import Checkpoint, Entry
 from variance.scenarios.estimates import Analyst
@@ -65,6 +66,7 @@ class Study:
             budget,
         )
         self._rows: dict[Name, GrowingTable] = {}
+        self._followers: dict[Name, Follower] = {}
         self._entries: dict[Name, Entry] = {}
         self._failures: dict[Name, ModelError] = {}
         self._warned: set[str] = set()
@@ -125,11 +127,11 @@ class Study:
     def _attempt(self, runner: UncheckedRunner, goal: Goal | None) -> Comparison:
         first, *later = (self._alive[at : at + WAVE] for at in range(0, len(self._alive), WAVE))
 
-        def form(name: Name) -> Model:
-            return leader.form_of(self._recipes[name])
+        def stage() -> Form:
+            return partial(self._form, leader, leader.settled)
 
         running = runner, Progress(self._options.get("progress"))
-        books = Books(self._identity, first, form, self._rows, self._failures, running,
+        books = Books(self._identity, first, stage, self._rows, self._failures, running,
                       (self._checkpoint, self._save))  # fmt: skip
         books.scenarios = len(self._alive)
         leader = Leader(self._recipes[books.base], books, self._generator)
@@ -160,6 +162,11 @@ class Study:
             return self._comparison(self._entries[books.base].results.n, partial=True)
         finally:
             books.stop()
+
+    def _form(self, leader: Leader, stage: Recipe, name: Name, rows: Table) -> Model:
+        if name not in self._followers:
+            self._followers[name] = leader.follower(self._recipes[name].model)
+        return self._followers[name].form(stage, rows)
 
     def _keep_to_plan(self, leader: Leader, books: Books) -> None:
         """Under a new base, drop any rows whose uniforms were chosen from the old one's outputs."""
@@ -193,6 +200,7 @@ class Study:
             self._enter(due, analyst, books)
         for name in wave:
             self._rows.pop(name, None)
+            self._followers.pop(name, None)
             books.runs_finished += len(books) * (name not in self._failures)
 
     def _enter(self, names: list[Name], analyst: Analyst, books: Books) -> None:

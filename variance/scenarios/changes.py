@@ -1,0 +1,187 @@
+"""A scenario's change from the base, analysed as a `Difference` of the two would be.
+
+It needs only the rows that they already have. Controls are fitted to the change itself, since
+merely subtracting two corrected estimates may lose a small change in the noise of the two fits.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from variance.analysis import Adjustment, Corrected, Correction
+from variance.checks import Array
+from variance.differences import Difference, as_combined
+from variance.experiment import Recipe
+from variance.following import Leader
+from variance.groups import Groups
+from variance.pairing import STEP, unmatched
+from variance.results.parts import table_of
+from variance.results.results import Results
+from variance.table import LEARNED, Table
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A scenario's results, with the groups and the adjustments that they were worked out from."""
+
+    recipe: Recipe
+    results: Results
+    groups: Groups
+    adjustments: list[Adjustment]
+
+    def values(self, stratum: int, members: Array) -> Array:
+        """The corrected outputs of some groups of one stratum."""
+        raw = self.groups.averaged(self.groups.raw(members))
+        return self.adjustments[stratum].apply(members, raw) if self.adjustments else raw
+
+    @property
+    def outputs(self) -> dict[str, Array]:
+        """The table's outputs, with gaps filled so that each averages to its estimate.
+
+        A change is then that in the mean over the runs that have a value, on each side its own.
+        """
+        outputs = dict(table_of(self.results).outputs)
+        for name, gap in self.groups.gaps.items():
+            known = np.where(gap.count > 1, gap.share, np.nan).reshape(outputs[name].shape[1:])
+            mean = gap.mean.reshape(known.shape)
+            outputs[name] = mean + np.nan_to_num(outputs[name] - mean) / known
+        return outputs
+
+
+def change_of(leader: Leader, name: Hashable, base: Scenario, other: Scenario) -> Results:
+    """The scenario of this name, less the base."""
+    model = Difference(base.recipe.model, other.recipe.model)
+    try:
+        table = _joined(model, base, other)
+    except ValueError as error:
+        raise ValueError(f"scenario {name!r} cannot be compared with the base: {error}") from None
+    correction: Any = other.recipe.correction
+    if base.adjustments and other.adjustments:
+        # A control that is a named output has its known mean on its own side alone.
+        correction = _Blended(model, (base, other), None if correction.outputs else correction)
+    else:
+        correction = None
+    call = f"{other.recipe.call} less the base"
+    recipe = replace(other.recipe, model=model, call=call, correction=correction)
+    found = leader.analyse(recipe, table, is_own=False, extensible=False)
+    assert found is not None  # it has as many rows as its sides
+    return found[0]
+
+
+def _joined(model: Difference, base: Scenario, other: Scenario) -> Table:
+    """The rows that the model would give, from those that its sides gave on their own."""
+    before, after = (table_of(side.results) for side in (base, other))
+    none = np.zeros(len(before), np.int32)
+    draws = {
+        name: np.maximum(before.draws.get(name, none), after.draws.get(name, none))
+        for name in {**before.draws, **after.draws}
+    }
+    outputs = as_combined(model, base.outputs, other.outputs)
+    outputs[STEP] = unmatched(before.draws, after.draws, len(before))
+    if any(name.startswith(LEARNED) for name in (*before.outputs, *after.outputs)):
+        # Runs too late to be traced have only each side's own controls.
+        controls = as_combined(model, _later_controls(before), _later_controls(after))
+        outputs |= {LEARNED + name: values for name, values in controls.items()}
+    sides = {"before": before.watched.get(""), "after": after.watched.get("")}
+    return Table(outputs, draws, before.strata, {s: t for s, t in sides.items() if t})
+
+
+def _later_controls(table: Table) -> dict[str, Array]:
+    shown = {name: values for name, values in table.outputs.items() if name[:1] != "_"}
+    return {n: table.outputs.get(LEARNED + n, np.zeros(v.shape)) for n, v in shown.items()}
+
+
+@dataclass(frozen=True)
+class _Blended:
+    """Corrects a change by a mixture of two unbiased corrections, as neither always wins.
+
+    One is `direct`, fitted to the change. The other is the difference of the sides' own.
+    """
+
+    model: Difference
+    sides: tuple[Scenario, Scenario]
+    direct: Correction | None
+    outputs = ()
+
+    def correct(self, groups: Groups) -> Corrected:
+        names = [n for n in groups.layout.shapes if n in self.sides[0].groups.layout.shapes]
+        changed = [name for name in names if groups.table.outputs[name].any()]
+        at = _columns(groups, changed)
+        corrected = Corrected(repeat(Adjustment(), groups.strata.count))
+        if self.direct and changed:
+            corrected = self.direct.correct(_only(groups, changed))
+        adjustments = list(corrected.adjustments)
+        values, gaps = np.zeros((2, groups.count, groups.layout.width))
+        for stratum, members in enumerate(groups.production):
+            for block in groups.blocks(members) if changed else ():
+                raw = groups.averaged(groups.raw(block, changed))
+                gaps[np.ix_(block, at)] = adjustments[stratum].apply(block, raw)
+            for block in groups.blocks(members):
+                values[block] = self._subtracted(groups, stratum, block)
+        values[:, _columns(groups, [name for name in names if name not in changed])] = 0
+        gaps[:, at] -= values[:, at]
+        shares = _shares(values, gaps, groups.production)
+        values += shares * gaps
+        mixed = (
+            self._mixed(direct, stratum, values, at, shares[groups.production[stratum]][:, at])
+            for stratum, direct in enumerate(adjustments)
+        )
+        return replace(corrected, adjustments=mixed, names={})
+
+    def _subtracted(self, groups: Groups, stratum: int, members: Array) -> Array:
+        before, after = (
+            {name: side.groups.layout.pick(rows, name) for name in side.groups.layout.shapes}
+            for side in self.sides
+            for rows in [side.values(stratum, members)]
+        )
+        changes = as_combined(self.model, before, after)
+        changes[STEP] = groups.averaged(groups.raw(members, [STEP]))
+        return np.hstack([changes[name].reshape(len(members), -1) for name in groups.layout.shapes])
+
+    def _mixed(
+        self, direct: Adjustment, stratum: int, values: Array, at: list[int], shares: Array
+    ) -> Adjustment:
+        def cost(field: str) -> Array:
+            own = [np.mean(getattr(side.adjustments[stratum], field)) for side in self.sides]
+            costs = np.full(values.shape[1], max(own))
+            costs[at] += shares.mean(axis=0) * (getattr(direct, field) - costs[at])
+            return costs
+
+        return replace(
+            direct,
+            apply=lambda members, raw: values[members],
+            lost_freedom=cost("lost_freedom"),
+            inflation=cost("inflation"),
+            beta=np.zeros((0, values.shape[1])),
+        )
+
+
+def _columns(groups: Groups, names: list[str]) -> list[int]:
+    return [at for name in names for at in range(groups.layout.width)[groups.layout.columns[name]]]
+
+
+def _only(groups: Groups, names: list[str]) -> Groups:
+    """The same groups, with no other outputs to fit."""
+    outputs: Mapping[str, Array] = groups.table.outputs
+    kept = {name: outputs[name] for name in outputs if name.removeprefix(LEARNED) in names}
+    return replace(groups, table=replace(groups.table, outputs=kept))
+
+
+def _shares(values: Array, gaps: Array, strata: list[Array]) -> Array:
+    """For each group, the part of `gaps` to add that leaves the other groups the least variance."""
+    products, squares = np.zeros((2, *values.shape))
+    total_products, total_squares = np.zeros((2, values.shape[1]))
+    for members in strata:
+        count = len(members)
+        value, gap = ((x[members] - x[members].mean(axis=0)) / count for x in (values, gaps))
+        total_products += np.sum(value * gap, axis=0)
+        total_squares += np.sum(gap * gap, axis=0)
+        products[members], squares[members] = (x * gap * count / (count - 1) for x in (value, gap))
+    spread = total_squares - squares
+    usable = spread > _ROUNDING * total_squares
+    return np.clip((products - total_products) / np.where(usable, spread, np.inf), 0, 1)
