@@ -14,7 +14,6 @@ from variance.models import (
     fingerprint,
     name_of,
     named_outputs,
-    parts_of,
 )
 from variance.pairing import STEP, reviewed, unmatched
 from variance.results.changes import BASE
@@ -188,8 +187,7 @@ class Difference(_Contrast):
         return {STEP: unmatched(before, after, runs)} if self._is_run and self.common else {}
 
     def _review(self, results: Any) -> Any:
-        # Nobody chose the names of an adopted model's streams, so there a mismatch is a surprise.
-        return reviewed(results, warns=any(hasattr(part, "sources") for part in parts_of(self)))
+        return reviewed(results)
 
 
 class Sensitivity(_Contrast):
