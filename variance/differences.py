@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from variance.checks import listed, positive
+from variance.lists import Each
 from variance.models import (
     Model,
     batch_form,
@@ -96,7 +97,7 @@ class Together:
         return f"{name_of(self)}: {'; '.join(map(fingerprint, self.models))}"
 
 
-class _Contrast(Together):
+class Contrast(Together):
     """Outputs that compare the models' own, with each model's under its label if `sides`."""
 
     def __init__(
@@ -158,7 +159,7 @@ class _Contrast(Together):
         }
 
 
-class Difference(_Contrast):
+class Difference(Contrast):
     """A model whose outputs are those of `after` minus those of `before`.
 
     With `common`, both run on the same random numbers; otherwise on independent ones. With
@@ -190,7 +191,7 @@ class Difference(_Contrast):
         return reviewed(results)
 
 
-class Sensitivity(_Contrast):
+class Sensitivity(Contrast):
     """A model whose outputs are finite-difference derivatives, on common random numbers.
 
     `family(x)` must return the model with its parameter set to x. The difference is taken over
@@ -255,13 +256,13 @@ class _Side(Mapping[str, Any]):
 
 
 def _has_measures(model: Model) -> bool:
-    return model._measured if isinstance(model, _Contrast) else hasattr(model, "measures")
+    return model._measured if isinstance(model, Contrast) else hasattr(model, "measures")
 
 
 def _kept(returned: Any) -> Outputs:
     # Copies, because the next model may fill the same arrays.
     return {
-        name: value if type(value) is float else np.array(value)
+        name: value if type(value) is float else np.array(value, subok=type(value) is Each)
         for name, value in named_outputs(returned).items()
     }
 
@@ -272,6 +273,12 @@ def _qualified(side: str, name: str) -> str:
 
 def _subtract(before: Outputs, after: Outputs) -> Outputs:
     """The changes in the outputs that both have in the same shape."""
+    for name, value in before.items():
+        if type(value) is Each and value.shape != np.shape(after.get(name, value)):
+            raise ValueError(
+                f"the lists {name!r} are of unequal length, so they cannot be subtracted; "
+                "variance.compare gives the change in their mean"
+            )
     changes = {
         name: np.subtract(after[name], value, dtype=float)
         for name, value in before.items()
@@ -280,6 +287,7 @@ def _subtract(before: Outputs, after: Outputs) -> Outputs:
     if not changes:
         raise ValueError(
             f"the two models share no output of the same name and shape: one returns "
-            f"{listed(before)} and the other {listed(after)}"
+            f"{listed(before)} and the other {listed(after)}. For lists of unequal length, use "
+            "variance.compare"
         )
     return changes

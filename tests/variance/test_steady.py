@@ -83,6 +83,8 @@ def test_a_simpy_model_with_its_length_on_a_class():
     assert list(results) == ["wait"]
     assert abs(results["wait"].mean - 0.5) < 4 * results["wait"].std_error
     assert g.sim_duration == 200
+    assert any(note.kind == "learned" for note in results.notes)
+    assert results["wait"].variance_reduction > 3
 
 
 @pytest.mark.parametrize(("load", "message"), [(1.3, "overloaded"), (1.0, "had not settled")])
@@ -110,3 +112,20 @@ def test_a_checkpoint_gives_its_seed_and_its_runs(tmp_path):
 def test_bad_input_is_refused(model, options, message):
     with pytest.raises(ValueError, match=message):
         crude(model, **options)
+
+
+@pytest.mark.parametrize("order", [np.asarray, np.sort])
+def test_a_list_loses_its_warm_up_and_gives_long_run_quantiles(order):
+    def waits(streams, length=500):
+        service, gaps = (streams[name].exponential(1, length) for name in ("service", "gaps"))
+        walk = np.cumsum(service - gaps / 0.8)
+        return order(walk - np.minimum(np.minimum.accumulate(walk), 0))
+
+    results = crude(waits)
+    assert abs(results["value"].mean - 4) < 4 * results["value"].std_error
+    tail = results.quantile("value", 0.9)
+    assert abs(tail.mean - 5 * np.log(8)) < 4 * tail.std_error
+    first = waits(vr.Streams(1, 0), results.length)
+    early = waits(vr.Streams(1, 0), results.warm_up)
+    kept = (first.sum() - early.sum()) / (results.length - results.warm_up)
+    assert results.samples["value"][0] == pytest.approx(kept)

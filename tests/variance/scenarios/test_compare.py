@@ -323,3 +323,17 @@ def test_an_output_that_some_runs_lack_changes_by_its_two_conditional_means(meth
     assert table.best("if_late") == ["limit=0"]
     assert limits[0] or near(table.changes["limit=0.5"]["if_late"], 0.25)
     assert "nan" in str(table)
+
+
+@pytest.mark.parametrize("method", [vr.MonteCarlo, vr.Auto])
+def test_lists_change_by_the_means_over_all_their_values(method):
+    def day(streams, most):
+        # Busy days have the larger values, so the mean of the days' means would be too low.
+        return {"place": list(range(1 + int(most * streams["u"].random())))}
+
+    table = vr.compare(vr.grid(day, most=[4, 10]), 300, 1, method=method)
+    assert near(table.changes["most=10"]["place"], 3 - 1)
+    assert table.results["most=10"].quantile("place", 0.15).mean == 0
+    marked = [lambda s, m=m: vr.each(day(s, m)["place"]) for m in (4, 100)]
+    with pytest.raises(vr.ModelError, match=r"variance\.compare gives"):
+        method(vr.Difference(*marked)).run(10, 1)
