@@ -135,11 +135,46 @@ class Contrast(Together):
         return combined
 
     def measures(self, means: Mapping[str, Any]) -> Outputs:
-        """The same comparison of the models' own measures, and each side's."""
+        """The same comparison of the models' own measures. Estimators call this.
+
+        Parameters
+        ----------
+        means : mapping
+            Each side's means, under names such as "before.x".
+
+        Returns
+        -------
+        dict
+            The comparison of each measure, and each side's. Empty unless all the models have some.
+
+        Examples
+        --------
+        >>> def shop(streams):
+        ...     return {"time": streams["u"].exponential()}
+        >>> shop.measures = lambda means: {"rate": 1 / means["time"]}
+        >>> float(Difference(shop, shop).measures({"before.time": 1.0, "after.time": 0.5})["rate"])
+        1.0
+        """
         return self._of_sides("measures", means)
 
     def crude_measures(self, means: Mapping[str, Any]) -> Outputs:
-        """The same for their other estimators of those measures."""
+        """The same as `measures`, for the models' other estimators of those.
+
+        Parameters
+        ----------
+        means : mapping
+            As for `measures`.
+
+        Returns
+        -------
+        dict
+            Empty unless all the models have both `measures` and `crude_measures`.
+
+        Examples
+        --------
+        >>> Difference(lambda streams: 1, lambda streams: 2).crude_measures({})
+        {}
+        """
         return self._of_sides("crude_measures", means)
 
     def _of_sides(self, method: str, means: Mapping[str, Any]) -> Outputs:
@@ -162,10 +197,29 @@ class Contrast(Together):
 class Difference(Contrast):
     """A model whose outputs are those of `after` minus those of `before`.
 
-    With `common`, both run on the same random numbers; otherwise on independent ones. With
-    `sides`, each output x also appears as "before.x" and "after.x", to report or use as a control.
-    The variance reduction is against crude runs of the two on independent numbers, and a note
-    says if they fall out of step.
+    Any estimator can run it. The variance reduction is then against crude runs of the two on
+    independent numbers. A note says if they fall out of step, and a warning if they share no
+    streams. `Results.ratio` and `Results.derive` give the change in a function of the means. For
+    more than two scenarios, use `compare`.
+
+    Parameters
+    ----------
+    before, after : callable
+        Two models, each a function of `Streams` or what `adopt` returns. Outputs that both have,
+        in the same shape, are subtracted.
+    common : bool
+        Whether both run on the same random numbers (common random numbers).
+    sides : bool
+        Also give each output x as "before.x" and "after.x", to report or to use as a control.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> def shift(mean):
+    ...     return lambda streams: streams["jobs"].exponential(mean, 20).sum()
+    >>> change = vr.MonteCarlo(Difference(shift(10), shift(9))).run(1000, seed=1)["value"]
+    >>> round(change.mean), round(change.variance_reduction)
+    (-20, 181)
     """
 
     def __init__(
@@ -194,10 +248,29 @@ class Difference(Contrast):
 class Sensitivity(Contrast):
     """A model whose outputs are finite-difference derivatives, on common random numbers.
 
-    `family(x)` must return the model with its parameter set to x. The difference is taken over
-    `at` ± `step`, or from `at` to `at` + `step` if not `central`. If `at` is a sequence, each
-    output gains a last axis with one derivative for each parameter. If the models have measures,
-    those are differentiated too, and each point's outputs appear as "above.x" and "below.x".
+    If the models have measures, those are differentiated too, and each point's outputs appear as
+    "above.x" and "below.x".
+
+    Parameters
+    ----------
+    family : callable
+        ``family(x)`` returns the model with its parameter set to x.
+    at : float or sequence of float
+        Where to differentiate. With a sequence, each output gains a last axis with a derivative
+        for each parameter.
+    step : float or sequence of float
+        How far to move, for all the parameters or for each.
+    central : bool
+        Whether the difference is over `at` ± `step`, and not from `at` to `at` + `step`.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> def shift(mean):
+    ...     return lambda streams: streams["jobs"].exponential(mean, 20).sum()
+    >>> slope = Sensitivity(shift, at=10, step=0.1)
+    >>> round(vr.MonteCarlo(slope).run(1000, seed=1)["value"].mean)
+    20
     """
 
     def __init__(

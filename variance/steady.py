@@ -2,13 +2,14 @@
 
 import math
 import secrets
+import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields, replace
 from typing import Any, Unpack
 
 from variance.auto.estimator import Auto
 from variance.checks import listed, positive, whole
-from variance.errors import warn
+from variance.errors import StatisticalWarning, warn
 from variance.estimator import Estimator, RunOptions
 from variance.execution.ledger import Ledger
 from variance.models import Model
@@ -115,10 +116,18 @@ def steady_state(
     def estimator(warm_up: float, length: float) -> Estimator:
         return method(AfterWarmUp(pilot, warm_up, length))
 
-    warm_up = min(_SAFETY * pilot.warm_up, family.whole(longest / _FEWEST_WARM_UPS))
+    def probe(warm_up: float, length: float, number: int) -> Results:
+        with warnings.catch_warnings(action="ignore", category=StatisticalWarning):
+            found = estimator(warm_up, length).run(runs, seed + number, **unsaved)
+        if found.partial:
+            raise KeyboardInterrupt
+        return found
+
+    unsaved: Any = options | {"checkpoint": None}
+    most = family.whole(longest / _FEWEST_WARM_UPS)
+    warm_up = pilot.confirmed(min(_SAFETY * pilot.warm_up, most), most, probe)
     span = _FEWEST_WARM_UPS * warm_up
-    trial: Any = options | {"checkpoint": None} if goal else options
-    results = estimator(warm_up, span).run(runs, seed, **trial)
+    results = estimator(warm_up, span).run(runs, seed, **(unsaved if goal else options))
     if goal and not results.partial:
         shortfall = goal.shortfall(results)
         if shortfall <= 1:

@@ -130,6 +130,39 @@ def check_synchronisation(
 
     A stream is out of step when the sides take different numbers of draws from it, a sign that
     the same uniform is serving different purposes. Outputs that are arrays are left out.
+
+    Parameters
+    ----------
+    difference : Difference
+        The two models.
+    n : int
+        The runs of each side.
+    seed : int
+        Picks the random numbers.
+    workers : int
+        Local processes to run on, or -1 for one a core.
+    executor : optional
+        A `concurrent.futures` executor or a Dask client to run on instead.
+
+    Returns
+    -------
+    Synchronisation
+        It prints as two tables. ``streams[name]`` has the mean draws `before` and `after`, and the
+        share of runs `out_of_step`. ``outputs[name]`` has the `mean` and `variance` of one run's
+        difference, the sides' `correlation`, and the `variance_reduction`.
+
+    Examples
+    --------
+    >>> def jobs_done(hours):
+    ...     def day(streams):
+    ...         clock = done = 0
+    ...         while (clock := clock + streams["jobs"].exponential()) < hours:
+    ...             done += 1
+    ...         return done
+    ...     return day
+    >>> report = check_synchronisation(Difference(jobs_done(8), jobs_done(9)))
+    >>> round(report.streams["jobs"].out_of_step, 1), round(report.outputs["value"].correlation, 1)
+    (0.6, 0.9)
     """
     if not isinstance(difference, Difference):
         raise TypeError(f"synchronisation concerns a Difference(before, after), not {difference!r}")
@@ -159,7 +192,35 @@ def rank_strategies(
 ) -> Ranking:
     """Run each way of writing one comparison `n` times, and rank them by the variance of `output`.
 
-    By default that is the model's `target`, or else its first output that is one number.
+    Parameters
+    ----------
+    strategies : mapping
+        A `Difference` for each name.
+    n : int
+        The runs of each side of each.
+    seed : int
+        Picks the random numbers.
+    output : str, optional
+        By default the model's `target`, or else its first output that is one number.
+    workers : int
+        Local processes to run on, or -1 for one a core.
+    executor : optional
+        A `concurrent.futures` executor or a Dask client to run on instead.
+
+    Returns
+    -------
+    Ranking
+        Maps each name to its report from `check_synchronisation`, starting with the `best`. It
+        prints as a table.
+
+    Examples
+    --------
+    >>> def shift(mean):
+    ...     return lambda streams: streams["jobs"].exponential(mean, 20).sum()
+    >>> sides = shift(10), shift(9)
+    >>> ways = {"apart": Difference(*sides, common=False), "common": Difference(*sides)}
+    >>> rank_strategies(ways, 100).best
+    'common'
     """
     if not isinstance(strategies, Mapping) or not strategies:
         raise ValueError(f"strategies must map names to Differences, not {strategies!r}")

@@ -12,7 +12,7 @@ bias that falls like 1 / T.
 import math
 import warnings
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -28,6 +28,7 @@ from variance.execution.progress import Progress
 from variance.execution.runner import Runner
 from variance.lists import EACH, each
 from variance.models import Model, name_of
+from variance.results.estimate import Estimate
 from variance.results.notes import Note
 from variance.results.results import Results
 from variance.scenarios import parameters, variants
@@ -43,6 +44,8 @@ _RUNGS = 5  # the lengths in one test, each twice the last
 _FALSE_ALARMS = 0.2
 _MOST_DRAWS, _MOST_DOUBLINGS = 250_000, 24  # where the search for a warm-up ends by default
 _NEGLIGIBLE = 1e-4
+_GAIN = 2  # a variance reduction, past which the method itself must confirm the warm-up
+_MOST_PROBES = 3
 
 
 class Family:
@@ -90,6 +93,16 @@ def _between(short: Any, long: Any, lengths: tuple[float, float], is_total: bool
     return rise if is_total else long + first * rise
 
 
+def _limit(tests: int) -> float:
+    """The standard errors beyond which any of so many gaps is taken for a trend."""
+    return float(special.stdtrit(len(_PILOTS) - 1, 1 - _FALSE_ALARMS / 2 / tests))
+
+
+def _differ(first: Estimate, second: Estimate, limit: float) -> bool:
+    allowed = limit * np.hypot(first.std_error, second.std_error) + _NEGLIGIBLE * abs(second.mean)
+    return bool(np.any(abs(first.mean - second.mean) > allowed))
+
+
 class Pilot:
     """The same replications at lengths that double, until their outputs settle."""
 
@@ -135,6 +148,28 @@ class Pilot:
         if all(name in self.unsettled for name in wanted):
             raise ValueError(" ".join(self._complaints(wanted)))
 
+    def confirmed(
+        self, warm_up: float, most: float, probe: Callable[[float, float, int], Results]
+    ) -> float:
+        """The warm-up, doubled while the stretch before its end differs from the one after.
+
+        A method that is far more precise than the crude pilots would show a bias that they missed.
+        `probe(start, end, number)` gives its estimates for a stretch, from independent runs.
+        """
+        before = probe(self.family.whole(warm_up / 2), warm_up, 1) if 2 * warm_up <= most else None
+        names = [n for n in before or () if self._output in (None, n)]
+        if before is None or not any(np.any(before[n].variance_reduction > _GAIN) for n in names):
+            return warm_up
+        limit = _limit(sum(np.size(before[name].mean) for name in names))
+        for number in range(2, 2 + _MOST_PROBES):
+            after = probe(warm_up, 2 * warm_up, number)
+            if not any(_differ(before[name], after[name], limit) for name in names):
+                break
+            before, warm_up = after, 2 * warm_up
+            if 2 * warm_up > most:
+                break
+        return warm_up
+
     def _climb(self, length: float, table: Table | None) -> None:
         if table is None:
             self._rungs = []
@@ -169,8 +204,7 @@ class Pilot:
 
     def _has_settled(self) -> bool:
         names = self._names()
-        tests = 2 * sum(self._rungs[-1][1].outputs[name][0].size for name in names)
-        limit = special.stdtrit(len(_PILOTS) - 1, 1 - _FALSE_ALARMS / 2 / tests)
+        limit = _limit(2 * sum(self._rungs[-1][1].outputs[name][0].size for name in names))
         self.unsettled = {
             n: self._grows(n) for n in names if self._grows(n) or self._drifts(n, limit)
         }

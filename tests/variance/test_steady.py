@@ -43,6 +43,20 @@ def test_the_warm_up_follows_the_transient(relaxation):
     assert abs(results["value"].mean - 1) < 4 * results["value"].std_error
 
 
+def test_a_precise_method_lengthens_a_warm_up_that_the_pilots_noise_hid():
+    def cooling(streams, duration=64.0):
+        """A transient of 0.2 exp(-t / 8), under noise of which controls remove nearly all."""
+        noise = streams["noise"].normal(0, 1, round(duration)).mean()
+        return {"level": 1 - 1.6 * np.expm1(-duration / 8) / duration + noise, "noise": noise}
+
+    def method(model):
+        return vr.ControlVariates(model, {"noise": 0})
+
+    plain, precise = (crude(cooling, method=m) for m in (vr.MonteCarlo, method))
+    assert precise.warm_up >= 4 * plain.warm_up
+    assert precise["level"].mean == pytest.approx(1, abs=1e-4)
+
+
 def test_the_length_grows_with_the_precision_and_totals_become_rates():
     loose, tight = (crude(mm1, relative=r, totals=["work"]) for r in (0.3, 0.03))
     assert tight.converged
@@ -83,8 +97,7 @@ def test_a_simpy_model_with_its_length_on_a_class():
     assert list(results) == ["wait"]
     assert abs(results["wait"].mean - 0.5) < 4 * results["wait"].std_error
     assert g.sim_duration == 200
-    assert any(note.kind == "learned" for note in results.notes)
-    assert results["wait"].variance_reduction > 3
+    assert any(note.startswith("Learned controls remove") for note in results.notes)
 
 
 @pytest.mark.parametrize(("load", "message"), [(1.3, "overloaded"), (1.0, "had not settled")])

@@ -4,7 +4,7 @@ It needs only the rows that they already have. Controls are fitted to the change
 merely subtracting two corrected estimates may lose a small change in the noise of the two fits.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import Any
@@ -17,10 +17,11 @@ from variance.differences import Difference, as_combined
 from variance.experiment import Recipe
 from variance.following import Leader
 from variance.groups import Groups
+from variance.learned.correction import MOST_TRACED
 from variance.pairing import STEP, unmatched
 from variance.results.parts import table_of
 from variance.results.results import Results
-from variance.table import LEARNED, Table
+from variance.table import Table
 
 _ROUNDING = 1e-9
 
@@ -82,17 +83,8 @@ def _joined(model: Difference, base: Scenario, other: Scenario) -> Table:
     }
     outputs = as_combined(model, base.outputs, other.outputs)
     outputs[STEP] = unmatched(before.draws, after.draws, len(before))
-    if any(name.startswith(LEARNED) for name in (*before.outputs, *after.outputs)):
-        # Runs too late to be traced have only each side's own controls.
-        controls = as_combined(model, _later_controls(before), _later_controls(after))
-        outputs |= {LEARNED + name: values for name, values in controls.items()}
     sides = {"before": before.watched.get(""), "after": after.watched.get("")}
     return Table(outputs, draws, before.strata, {s: t for s, t in sides.items() if t})
-
-
-def _later_controls(table: Table) -> dict[str, Array]:
-    shown = {name: values for name, values in table.outputs.items() if name[:1] != "_"}
-    return {n: table.outputs.get(LEARNED + n, np.zeros(v.shape)) for n, v in shown.items()}
 
 
 @dataclass(frozen=True)
@@ -110,25 +102,25 @@ class _Blended:
     def correct(self, groups: Groups) -> Corrected:
         names = [n for n in groups.layout.shapes if n in self.sides[0].groups.layout.shapes]
         changed = [name for name in names if groups.table.outputs[name].any()]
-        at = _columns(groups, changed)
         corrected = Corrected(repeat(Adjustment(), groups.strata.count))
         if self.direct and changed:
-            corrected = self.direct.correct(_only(groups, changed))
-        adjustments = list(corrected.adjustments)
-        values, gaps = np.zeros((2, groups.count, groups.layout.width))
+            outputs = {name: groups.table.outputs[name] for name in changed}
+            only_changed = replace(groups, table=replace(groups.table, outputs=outputs))
+            corrected = self.direct.correct(only_changed)
+        adjustments, at = list(corrected.adjustments), _columns(groups, changed)
+        values = np.zeros((groups.count, groups.layout.width))
+        raw, direct = np.zeros((2, groups.count, len(at)))
         for stratum, members in enumerate(groups.production):
-            for block in groups.blocks(members) if changed else ():
-                raw = groups.averaged(groups.raw(block, changed))
-                gaps[np.ix_(block, at)] = adjustments[stratum].apply(block, raw)
             for block in groups.blocks(members):
                 values[block] = self._subtracted(groups, stratum, block)
+                if changed:
+                    raw[block] = groups.averaged(groups.raw(block, changed))
+                    direct[block] = adjustments[stratum].apply(block, raw[block])
         values[:, _columns(groups, [name for name in names if name not in changed])] = 0
-        gaps[:, at] -= values[:, at]
-        shares = _shares(values, gaps, groups.production)
-        values += shares * gaps
+        values[:, at], shares = _mixture(groups, values[:, at], direct, raw)
         mixed = (
-            self._mixed(direct, stratum, values, at, shares[groups.production[stratum]][:, at])
-            for stratum, direct in enumerate(adjustments)
+            self._mixed(adjustments[stratum], stratum, values, at, shares[members])
+            for stratum, members in enumerate(groups.production)
         )
         return replace(corrected, adjustments=mixed, names={})
 
@@ -164,11 +156,17 @@ def _columns(groups: Groups, names: list[str]) -> list[int]:
     return [at for name in names for at in range(groups.layout.width)[groups.layout.columns[name]]]
 
 
-def _only(groups: Groups, names: list[str]) -> Groups:
-    """The same groups, with no other outputs to fit."""
-    outputs: Mapping[str, Array] = groups.table.outputs
-    kept = {name: outputs[name] for name in outputs if name.removeprefix(LEARNED) in names}
-    return replace(groups, table=replace(groups.table, outputs=kept))
+def _mixture(groups: Groups, subtracted: Array, direct: Array, raw: Array) -> tuple[Array, Array]:
+    """Each group's mixed value, and the share in it of what is not `subtracted`."""
+    traced = min(map(len, groups.table.watched.values()), default=0)
+    if groups.size > 1 or groups.strata.count > 1 or not MOST_TRACED <= traced < groups.count:
+        shares = _shares(subtracted, direct - subtracted, groups.production)
+        return subtracted + shares * (direct - subtracted), shares
+    # Later runs have no traces for a direct fit, so there the rival is the plain change.
+    gaps = np.vstack([direct[:traced], raw[traced:]]) - subtracted
+    shares = _shares(subtracted, raw - subtracted, groups.production)
+    shares[:traced] = _shares(subtracted[:traced], gaps[:traced], [np.arange(traced)])
+    return subtracted + shares * gaps, shares
 
 
 def _shares(values: Array, gaps: Array, strata: list[Array]) -> Array:

@@ -34,6 +34,10 @@ class Comparison:
         For each scenario but the base, the `Results` of it less the base. Their intervals are
         wider, so that all those of one output hold together with probability `level`. Their
         variance reduction is against crude runs of the two on independent random numbers.
+    level : float
+        The confidence level.
+    base
+        The name of the scenario that the changes are from.
     settings : dict
         Each scenario's value of each of the `factors`, the parameters that a grid varies.
     failures : dict
@@ -42,6 +46,28 @@ class Comparison:
         What a reader should know.
     partial, converged
         As for `Results`.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> def shop(streams, stock, price):
+    ...     return {"profit": price * min(streams["demand"].uniform(0, 100), stock) - stock}
+    >>> scenarios = vr.grid(shop, stock=[20, 60, 100], price=[2, 3])
+    >>> table = vr.compare(scenarios, 2000, seed=1)
+    >>> table.best("profit", maximise=True)
+    ['stock=60, price=3']
+    >>> round(table.effects("profit")["price"][3].mean)
+    37
+    >>> round(table.surface("profit")(stock=50, price=2.5).mean)
+    44
+    >>> table.plot("profit").get_xlabel()
+    'stock'
+    >>> len(table.to_frame()), table.to_dict()["base"]
+    (6, 'stock=20, price=2')
+    >>> written = table.to_csv("profit.csv"), table.to_json("profit.json")
+    >>> table.save("shop.zip")
+    >>> vr.Comparison.load("shop.zip").factors
+    ['stock', 'price']
     """
 
     _entries: dict[Any, Entry]
@@ -95,6 +121,11 @@ class Comparison:
             The output to judge by. It may be left out if there is only one.
         maximise : bool
             Whether the largest mean is best, and not the smallest.
+
+        Returns
+        -------
+        list
+            The scenarios' names.
         """
         output = self._number(output)
         changes = {name: each[output] for name, each in self.changes.items() if output in each}
@@ -111,6 +142,11 @@ class Comparison:
         ----------
         output : str, optional
             As for `best`.
+
+        Returns
+        -------
+        Effects
+            Maps each factor and value to an `Estimate`. It prints as a table.
         """
         output = self._number(output)
         return main_effects(output, self._responses(output), self._grid(), self.level)
@@ -126,12 +162,17 @@ class Comparison:
             As for `best`.
         degree : int
             1 for a plane; 2 adds curvature and the interactions of pairs.
+
+        Returns
+        -------
+        Surface
+            Call it for a prediction. It has `coefficients`, `misfit` and `r_squared`, and prints.
         """
         output, degree = self._number(output), whole("degree", degree, 1, 6)
         return Surface(output, self._responses(output), self._grid(), degree, self.level)
 
     def plot(self, output: str | None = None, kind: str | None = None, *, ax: Any = None) -> Any:
-        """Draw one output, and return the Matplotlib axes.
+        """Draw one output, with its intervals.
 
         Parameters
         ----------
@@ -142,6 +183,11 @@ class Comparison:
             more, and each scenario's interval for none.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Where it was drawn.
         """
         from variance.scenarios import plots
 
@@ -179,7 +225,14 @@ class Comparison:
         return self.settings
 
     def to_dict(self) -> dict[str, Any]:
-        """The estimates and how they were made, in JSON's types; an infinity becomes None."""
+        """The estimates and how they were made, in JSON's types; an infinity becomes None.
+
+        Returns
+        -------
+        dict
+            It has ``["results"][scenario][output]``, "changes" likewise, "lowest" and "highest" by
+            output, "settings", "failures", "notes" and the facts of the run.
+        """
 
         def estimates(tables: dict[Any, Results]) -> dict[Any, Any]:
             return {
@@ -203,7 +256,18 @@ class Comparison:
         )
 
     def to_json(self, path: Path | None = None) -> str:
-        """`to_dict` as JSON, also written to `path` if one is given."""
+        """`to_dict` as JSON.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to as well.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         content = text.to_json(self.to_dict()) + "\n"
         if path is not None:
             with replacing(path) as file:
@@ -211,12 +275,30 @@ class Comparison:
         return content
 
     def to_csv(self, path: Path | None = None) -> str:
-        """The rows of `to_frame`, also written to `path` if one is given."""
+        """The rows of `to_frame` as CSV.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write them to as well.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         columns, rows = report.tidy(self.results, self.changes, self.settings)
         return write_csv([columns, *rows], path)
 
     def to_frame(self) -> Any:
-        """A pandas data frame with a row for each scenario and output, and a column a factor."""
+        """A tidy table, with a row for each scenario and output.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its columns are the scenario, each factor, the output, and the figures of its estimate
+            and of its change.
+        """
         try:
             import pandas
         except ImportError as error:
@@ -226,7 +308,13 @@ class Comparison:
         return pandas.DataFrame(rows, columns=columns).astype(dict.fromkeys(figures, float))
 
     def save(self, path: Path) -> None:
-        """Write everything to one file, which `load` reads without the models."""
+        """Write everything to one file, which `load` reads without the models.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced all at once or not at all.
+        """
         scenarios = [
             {"name": _stored(name), "settings": self.settings[name]} | entry.fields()
             for name, entry in self._entries.items()
@@ -238,7 +326,18 @@ class Comparison:
 
     @staticmethod
     def load(path: Path) -> "Comparison":
-        """The comparison that `save` wrote."""
+        """Read what `save` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+
+        Returns
+        -------
+        Comparison
+            As it was saved.
+        """
         return read(path, _comparison_from, FORMAT)
 
     def _parts(self) -> tuple[Any, ...]:
