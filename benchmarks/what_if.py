@@ -9,16 +9,18 @@ python benchmarks/what_if.py steady      steady-state coverage, on M/M/1 at load
 import argparse
 import inspect
 import random
+import resource
 import time
-import tracemalloc
 import warnings
 from statistics import fmean, geometric_mean
 
 import numpy as np
 import simpy
-from user_models import MODELS
+from scipy import special
+from user_models import HELD_OUT, MODELS
 
 import variance as vr
+from variance.learned.watching import watched
 
 CHANGES = {"one server more": {"more": 1}, "one mean 5% less": {"pace": 0.95}}
 CUSTOMERS = 20
@@ -30,6 +32,28 @@ def waits(batch, load):
     service, gaps = (-np.log(batch.uniforms(name, CUSTOMERS)) for name in ("service", "gaps"))
     walk = np.cumsum(load * service - gaps, axis=1)
     return (walk - np.minimum(np.minimum.accumulate(walk, axis=1), 0)).mean(axis=1)
+
+
+def simpy_waits(load):
+    """The same queue in SimPy, for the learned controls."""
+    env, waited = simpy.Environment(), []
+    desk = simpy.Resource(env)
+
+    def customer():
+        arrived = env.now
+        with desk.request() as turn:
+            yield turn
+            waited.append(env.now - arrived)
+            yield env.timeout(random.expovariate(1 / load))
+
+    def door():
+        for _ in range(1 + CUSTOMERS):
+            env.process(customer())
+            yield env.timeout(random.expovariate(1))
+
+    env.process(door())
+    env.run()
+    return fmean(waited[1:])
 
 
 def exact_wait(load):
@@ -57,14 +81,16 @@ def coverage(repeats):
     families = [
         ("queue", waits, "load", exact_wait, (0.9, 0.5)),
         ("newsvendor", profit, "stock", exact_profit, (50, 170)),
+        ("SimPy queue", simpy_waits, "load", exact_wait, (0.9, 0.5)),
     ]
     print("family      scenarios  runs  method      changes together  best kept")
     for name, model, factor, exact, ends in families:
-        for count, runs in ((5, 30), (5, 100), (20, 30)):
+        is_slow = model is simpy_waits
+        for count, runs in [(5, 30)] if is_slow else [(5, 30), (5, 100), (20, 30)]:
             values = np.linspace(*ends, count).tolist()
             scenarios = vr.grid(model, {factor: values})
             truths = np.array([exact(value) for value in values])
-            for method in (vr.MonteCarlo, vr.Auto):
+            for method in [vr.Auto] if is_slow else [vr.MonteCarlo, vr.Auto]:
                 together = kept = 0
                 for seed in range(repeats):
                     table = vr.compare(scenarios, runs, seed, method=method)
@@ -86,33 +112,42 @@ def plainly(model, seed, **settings):
     return model(**settings)
 
 
-def gains(repeats, runs=100, names=None):
-    """Each variance of ours is from the spread of repeated experiments, not from their claims."""
-    overall = {change: [] for change in CHANGES}
-    for name in names or MODELS:
-        model = MODELS[name]
+def gains(repeats, runs=100):
+    """Our variance is the squared standard error; with repeats, also the experiments' spread."""
+    figures = []
+    for name, model in MODELS.items():
         scenarios = {"now": model} | {c: vr.variant(model, s) for c, s in CHANGES.items()}
-        tables = [vr.compare(scenarios, runs, seed) for seed in range(repeats)]
-        before = [plainly(model, seed) for seed in range(3 * runs)]
+        tables = [vr.compare(scenarios, runs, seed + 1) for seed in range(repeats)]
+        before = [plainly(model, seed) for seed in range(runs)]
         for change, settings in CHANGES.items():
-            after = [plainly(model, seed, **settings) for seed in range(3 * runs)]
-            found = {}
+            after = [plainly(model, seed, **settings) for seed in range(runs)]
+            shown = []
             for output in tables[0].changes[change]:
                 plain = np.var([b[output] - a[output] for a, b in zip(before, after, strict=True)])
-                ours = [table.changes[change][output] for table in tables]
-                spread = np.var([estimate.mean for estimate in ours], ddof=1)
+                common = fmean(table.changes[change].samples[output].var() for table in tables)
                 # An output that the change does not touch has no variance left to compare.
-                if plain > 1e-20 and spread > 1e-20:
-                    # The logarithm of a sample variance is too low by about 1 / its freedom.
-                    gain = plain / runs / spread / np.exp(1 / (repeats - 1))
-                    found[output] = gain, plain / runs / fmean(e.std_error**2 for e in ours)
-            overall[change] += found.values()
-            shown = ", ".join(f"{o} {gain:.3g} ({claim:.3g})" for o, (gain, claim) in found.items())
-            print(f"{name:10} {change:17} {shown}", flush=True)
-    overall["both"] = [pair for pairs in overall.values() for pair in pairs]
-    for change, pairs in overall.items():
-        gain, claim = map(geometric_mean, zip(*pairs, strict=True))
-        print(f"{change}: {gain:.1f}× over {len(pairs)} outputs ({claim:.1f}× by standard errors)")
+                if min(plain, common) > 1e-20:
+                    ours = [table.changes[change][output] for table in tables]
+                    variances = [common / runs, fmean(each.std_error**2 for each in ours)]
+                    if repeats > 1:
+                        variances.append(_spread([each.mean for each in ours]))
+                    figures.append((change, model in HELD_OUT, plain / runs / np.array(variances)))
+                    shown.append(f"{output} {figures[-1][2][1]:.3g}")
+            print(f"{name:10} {change:17} {', '.join(shown)}", flush=True)
+    print("geometric means: common numbers alone, by standard errors, by spread")
+    for label, chosen in {
+        **{change: [g for c, _, g in figures if c == change] for change in CHANGES},
+        "held out": [g for _, is_held_out, g in figures if is_held_out],
+        "all": [g for _, _, g in figures],
+    }.items():
+        means = ", ".join(f"{geometric_mean(column):.1f}×" for column in np.transpose(chosen))
+        print(f"{label}, {len(chosen)} outputs: {means}; least {np.min(chosen, axis=0)[1]:.1f}×")
+
+
+def _spread(means):
+    """A sample variance, scaled so that its logarithm is unbiased."""
+    half = (len(means) - 1) / 2
+    return np.var(means, ddof=1) * half / np.exp(special.digamma(half))
 
 
 def counters(service=0.8, until=1000):
@@ -137,37 +172,39 @@ def counters(service=0.8, until=1000):
     return {"wait": fmean(waited)}
 
 
-def scale(runs, until=100):
+def scale(runs):
+    """The baseline is every tenth scenario's runs, on their own; then with the recording too."""
+
+    def scenarios(count):
+        return vr.grid(counters, service=np.linspace(0.5, 0.9, count), until=100)
+
     def study(count, method):
-        scenarios = vr.grid(counters, service=np.linspace(0.5, 0.9, count), until=until)
         began = time.process_time()
-        str(vr.compare(scenarios, runs, 1, method=method))
+        str(vr.compare(scenarios(count), runs, 1, method=method))
         return time.process_time() - began
 
-    def only_runs(count):
-        batch, began = vr.Batch(1, range(runs)), time.process_time()
-        for function in vr.grid(
-            counters, service=np.linspace(0.5, 0.9, count), until=until
-        ).values():
-            model = vr.adopt(function, by_process=True)
+    def only_runs(count, form):
+        models = [
+            form(vr.adopt(f, by_process=True)) for f in list(scenarios(count).values())[5::10]
+        ]
+        began = time.process_time()
+        for model in models:
+            batch = vr.Batch(1, range(runs))
             for row in range(runs):
                 model(vr.Streams.from_batch(batch, row))
-        return time.process_time() - began
+        return 10 * (time.process_time() - began)
 
     study(3, vr.Auto)
     for count in (100, 1000):
-        alone = only_runs(count)
-        ratios = ", ".join(
-            f"{m.__name__} {study(count, m) / alone:.2f}×" for m in (vr.MonteCarlo, vr.Auto)
-        )
+        alone, recorded = only_runs(count, lambda m: m), only_runs(count, lambda m: watched(m, 1))
+        crude, auto = study(count, vr.MonteCarlo), study(count, vr.Auto)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
         print(
-            f"{count} scenarios of {runs} runs, {1000 * alone / count / runs:.1f} ms each: {ratios}"
+            f"{count} scenarios of {runs} runs, {1000 * alone / count / runs:.1f} ms each: "
+            f"MonteCarlo {crude / alone:.2f}×; Auto {auto / alone:.2f}×, or {auto / recorded:.2f}× "
+            f"its recorded runs; peak memory {peak:.0f} MB",
+            flush=True,
         )
-    for count in (30, 300):
-        tracemalloc.start()
-        study(count, vr.Auto)
-        print(f"{count} scenarios: {tracemalloc.get_traced_memory()[1] / count / 1e3:.0f} kB each")
-        tracemalloc.stop()
 
 
 @vr.vectorised
@@ -183,7 +220,7 @@ def steady(repeats):
         ("Lindley, crude", lindley, vr.MonteCarlo, 0.2, repeats),
         ("Lindley, crude", lindley, vr.MonteCarlo, 0.05, repeats),
         ("Lindley, Auto", lindley, vr.Auto, 0.1, repeats),
-        ("SimPy, Auto", vr.variant(counters, service=0.9), vr.Auto, 0.1, repeats // 10),
+        ("SimPy, Auto", vr.variant(counters, service=0.9), vr.Auto, 0.1, repeats // 5),
     ]
     for name, model, method, relative, count in cases:
         found = [
@@ -203,8 +240,8 @@ def steady(repeats):
 
 
 if __name__ == "__main__":
-    parts = {"coverage": (coverage, 400), "gains": (gains, 8), "scale": (scale, 30),
-             "steady": (steady, 400)}  # fmt: skip
+    parts = {"coverage": (coverage, 300), "gains": (gains, 1), "scale": (scale, 30),
+             "steady": (steady, 200)}  # fmt: skip
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("count", type=int, nargs="?", help="experiments; for scale, runs")

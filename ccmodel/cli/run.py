@@ -224,11 +224,7 @@ def _plot(found: Any, args: argparse.Namespace) -> None:
     from ccmodel.plots.style import new_figure, save
 
     if not isinstance(found, vr.Comparison):
-        from ccmodel.plots.variance import intervals
-
-        figure, ax = new_figure()
-        intervals({n: e for n, e in found.items() if isinstance(e.mean, float)}, ax=ax)
-        save(figure, args.plot)
+        save(found.plot(args.output), args.plot)
         return
     outputs = _outputs(found, args)[:_MOST_PANELS]
     if not outputs:

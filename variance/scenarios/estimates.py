@@ -1,6 +1,6 @@
 """From the scenarios' rows to each one's entry: its estimates, and its change from the base."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from variance.scenarios.entries import Entry
 from variance.table import Table
 
 _MOST_ERROR_ROWS = 200
+_Fit = tuple[Groups, list[Adjustment]]
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Analyst:
     @classmethod
     def of(cls, leader: Leader, recipe: Recipe) -> "Analyst | None":
         """The analyst for the base's rows so far, or None if they are too few for an interval."""
-        base = _scenario(leader, recipe, leader.table, None)
+        base = _scenario(leader, recipe, leader.table, [])
         return None if base is None else cls(leader, base)
 
     @property
@@ -43,22 +44,25 @@ class Analyst:
         """The base's own entry."""
         return Entry(self._base.results, None, _error_rows(self._base))
 
-    def entry(self, name: Hashable, recipe: Recipe, table: Table) -> Entry:
-        """The entry of a scenario that has these rows, as many as the base has."""
-        other = _scenario(self._leader, recipe, table, self._base)
-        assert other is not None
-        change = change_of(self._leader, name, self._base, other)
-        return Entry(without_traces(other.results), without_traces(change), _error_rows(other))
+    def entries(self, wave: Mapping[Hashable, tuple[Recipe, Table]]) -> dict[Hashable, Entry]:
+        """The entries of scenarios that have these rows, as many as the base has."""
+        fits, entries = [(self._base.groups, self._base.adjustments)], {}
+        for name, (recipe, table) in wave.items():
+            other = _scenario(self._leader, recipe, table, fits)
+            assert other is not None
+            both = other.results, change_of(self._leader, name, self._base, other)
+            entries[name] = Entry(*map(without_traces, both), _error_rows(other))
+        return entries
 
 
 class _Kept:
-    """A correction that remembers its adjustments.
+    """A correction that remembers its adjustments, and adds its own fit to the `earlier` ones.
 
-    An output that is the same as the `base`'s in every run gets the same estimate too.
+    An output that an earlier scenario had too, in every run, gets that scenario's estimate.
     """
 
-    def __init__(self, correction: Correction, base: Scenario | None) -> None:
-        self._correction, self._base = correction, base
+    def __init__(self, correction: Correction, earlier: list[_Fit]) -> None:
+        self._correction, self._earlier = correction, earlier
         self.adjustments: list[Adjustment] = []
 
     def __getattr__(self, name: str) -> Any:
@@ -66,16 +70,26 @@ class _Kept:
 
     def correct(self, groups: Groups) -> Corrected:
         corrected = self._correction.correct(groups)
-        self.adjustments = list(corrected.adjustments)
-        if (base := self._base) and base.groups.layout.shapes == groups.layout.shapes:
-            same = np.zeros(groups.layout.width, bool)
-            for name, at in groups.layout.columns.items():
-                ours, theirs = (each.table.outputs[name] for each in (groups, base.groups))
-                same[at] = np.array_equal(ours, theirs, equal_nan=True)
-            if same.any() and base.adjustments:
-                pairs = zip(base.adjustments, self.adjustments, strict=True)
+        self.adjustments = own = list(corrected.adjustments)
+        unmatched = np.ones(groups.layout.width, bool)
+        for other, theirs in self._earlier:
+            if theirs and (same := unmatched & _alike(groups, other)).any():
+                pairs = zip(theirs, self.adjustments, strict=True)
                 self.adjustments = [_either(same, *pair) for pair in pairs]
+                unmatched &= ~same
+        self._earlier.append((groups, own))
         return replace(corrected, adjustments=iter(self.adjustments))
+
+
+def _alike(ours: Groups, theirs: Groups) -> Array:
+    """The columns that are the same in every run."""
+    same, is_laid_alike = (
+        np.zeros(ours.layout.width, bool),
+        ours.layout.columns == theirs.layout.columns,
+    )
+    for name, at in ours.layout.columns.items() if is_laid_alike else ():
+        same[at] = np.array_equal(*(g.table.outputs[name] for g in (ours, theirs)), equal_nan=True)
+    return same
 
 
 def _either(columns: Array, first: Adjustment, second: Adjustment) -> Adjustment:
@@ -88,14 +102,14 @@ def _either(columns: Array, first: Adjustment, second: Adjustment) -> Adjustment
     )
 
 
-def _scenario(leader: Leader, own: Recipe, table: Table, base: Scenario | None) -> Scenario | None:
-    is_base = base is None
+def _scenario(leader: Leader, own: Recipe, table: Table, earlier: list[_Fit]) -> Scenario | None:
+    is_base = not earlier
     settled = leader.settled
     # Known means may differ between scenarios, so a correction of the user's is each one's own.
     correction = own.correction and own.correction.unbiased_for(settled.strata)[0]
     correction = settled.correction if own.chooser else correction
     recipe = replace(settled, model=own.model, call=own.call, correction=correction)
-    kept: Any = correction and _Kept(correction, base if own.chooser else None)
+    kept: Any = correction and _Kept(correction, earlier if own.chooser else [])
     self_planned = is_base or not (own.chooser or settled.strata.optimal)
     found = leader.analyse(
         replace(recipe, correction=kept), table, is_own=is_base, extensible=self_planned

@@ -87,11 +87,15 @@ def _idle_settings(comparison: Comparison, models: Models) -> Iterator[Note]:
 
 def _gathered(tables: Mapping[Any, Results], where: str) -> Iterator[tuple[Note, Note]]:
     """The first of each sort of note, and the same with the scenarios that had one like it."""
-    alike: dict[Any, tuple[Note, list[Hashable]]] = {}
+    alike: dict[Any, dict[Hashable, Note]] = {}
     for name, results in tables.items():
         for note in results.notes:
             if note.kind not in _OF_ONE_SCENARIO:
                 wording = "".join(filter(str.isalpha, note)) * (note.kind == "remark")
-                alike.setdefault((note.kind, note.outputs, wording), (note, []))[1].append(name)
-    for note, names in alike.values():
-        yield note, Note(f"{where} {few(names)}: {note}", note.kind, note.outputs)
+                alike.setdefault((note.kind, note.outputs, wording), {}).setdefault(name, note)
+    for found in alike.values():
+        (first, *rest), note = found, next(iter(found.values()))
+        # Its figures may be the first scenario's own.
+        is_shared = len(set(map(str, found.values()))) == 1
+        scenarios = few([first, *rest]) if is_shared else f"{first!r}, and likewise {few(rest)}"
+        yield note, Note(f"{where} {scenarios}: {note}", note.kind, note.outputs)

@@ -204,10 +204,9 @@ class Study:
             books.runs_finished += len(books) * (name not in self._failures)
 
     def _enter(self, names: list[Name], analyst: Analyst, books: Books) -> None:
-        for name in names:
-            if name not in self._failures:
-                table = self._rows[name].rows[: len(books)]
-                self._entries[name] = analyst.entry(name, self._recipes[name], table)
+        alive = [name for name in names if name not in self._failures]
+        wave = {name: (self._recipes[name], self._rows[name].rows[: len(books)]) for name in alive}
+        self._entries |= analyst.entries(wave)
 
     @contextmanager
     def _listening(self) -> Iterator[None]:

@@ -43,7 +43,7 @@ def exact_wait(load):
 SCENARIOS = vr.grid(queue, load=[0.9, 0.85, 0.6])
 
 
-@pytest.fixture(scope="module", params=[60, 480], ids=["traced", "past the traced runs"])
+@pytest.fixture(scope="module", params=[60, 440], ids=["traced", "past the traced runs"])
 def table(request):
     return vr.compare(SCENARIOS, request.param, 1, method=vr.LearnedControls)
 
@@ -71,7 +71,7 @@ def test_only_the_base_keeps_its_traces(table):
     assert kept == [True, False, False, False, False]
 
 
-@pytest.mark.parametrize("options", [{"n": 410}, {"n": 15, "absolute": 0.4, "output": "wait"}])
+@pytest.mark.parametrize("options", [{"n": 402}, {"n": 15, "absolute": 0.4, "output": "wait"}])
 def test_waves_and_a_checkpoint_change_nothing(options, monkeypatch, tmp_path):
     def run(**more):
         return vr.compare(SCENARIOS, seed=2, method=vr.LearnedControls, **options, **more)
@@ -81,3 +81,11 @@ def test_waves_and_a_checkpoint_change_nothing(options, monkeypatch, tmp_path):
     monkeypatch.setattr("variance.scenarios.study.WAVE", 2)
     for _ in range(2):
         assert run(checkpoint=tmp_path / "kept.zip").to_dict() == together.to_dict()
+
+
+def test_a_factor_that_misses_an_output_has_no_effect_on_it():
+    def two_parts(streams, load, other):
+        return {"own": queue(streams, load)["wait"], "rest": streams["more"].random(other).sum()}
+
+    table = vr.compare(vr.grid(two_parts, load=[0.9, 0.6], other=[1, 40]), 20, 1)
+    assert table.effects("own")["other"][40].ci == pytest.approx((0, 0), abs=1e-12)
