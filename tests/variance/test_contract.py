@@ -4,12 +4,14 @@ from functools import cache
 
 import numpy as np
 import pytest
+import simpy
 from scipy import integrate, special, stats
 
 import variance as vr
 
 EXPERIMENTS = 100
 RUNS = 480
+CUSTOMERS = 20
 
 
 def day_with(pace):
@@ -108,10 +110,55 @@ CASES = [(estimator, exact()) for estimator in ESTIMATORS] + [
 ]
 
 
-@pytest.mark.parametrize(("estimator", "truth"), CASES, ids=[repr(case[0]) for case in CASES])
-def test_estimates_are_unbiased_and_their_intervals_cover(estimator, truth):
-    runs = [estimator.run(RUNS, seed) for seed in range(EXPERIMENTS)]
-    assert all(0.9 * RUNS <= results.n <= RUNS for results in runs)
+def counter_with(load):
+    def counter(streams):
+        """The first customers of an M/M/1 queue, in SimPy."""
+        env, waits = simpy.Environment(), []
+        clerk = simpy.Resource(env)
+
+        def customer():
+            came = env.now
+            with clerk.request() as request:
+                yield request
+                waits.append(env.now - came)
+                yield env.timeout(streams["service"].exponential(load))
+
+        def door():
+            for _ in range(CUSTOMERS):
+                env.process(customer())
+                yield env.timeout(streams["gap"].exponential())
+
+        env.process(door())
+        env.run()
+        return {"cost": sum(waits) / CUSTOMERS, "late": np.count_nonzero(waits) / CUSTOMERS}
+
+    return counter
+
+
+def exact_at_the_counter(load):
+    """From the Markov chain of the number that each arrival finds."""
+    states, leaves = np.arange(CUSTOMERS + 1), 1 / (1 + load)
+    served = states[:, None] + 1 - states
+    moves = np.where(served >= 0, (1 - leaves) * leaves ** np.maximum(served, 0), 0)
+    moves[:, 0] = leaves ** (states + 1)
+    found = np.mean([np.linalg.matrix_power(moves, k)[0] for k in range(CUSTOMERS)], axis=0)
+    return np.array([load * found @ states, 1 - found[0]])
+
+
+CASES = [(estimator, truth, RUNS) for estimator, truth in CASES] + [
+    (vr.Auto(counter_with(0.8)), exact_at_the_counter(0.8), 30),
+    (
+        vr.LearnedControls(vr.Difference(counter_with(0.8), counter_with(0.5))),
+        exact_at_the_counter(0.5) - exact_at_the_counter(0.8),
+        20,
+    ),
+]
+
+
+@pytest.mark.parametrize(("estimator", "truth", "n"), CASES, ids=[repr(case[0]) for case in CASES])
+def test_estimates_are_unbiased_and_their_intervals_cover(estimator, truth, n):
+    runs = [estimator.run(n, seed) for seed in range(EXPERIMENTS)]
+    assert all(0.9 * n <= results.n <= n for results in runs)
     for name, true in zip(("cost", "late"), truth, strict=False):
         means, errors, lows, highs = np.transpose(
             [(r[name].mean, r[name].std_error, *r[name].ci) for r in runs]

@@ -144,14 +144,14 @@ def _channels(pilot: Pilot) -> list[_Channel]:
             at = 1
         keys = sorted({key[at] for key in uses}) if at else []
         if not keys or len(keys) - 1 > room:
-            channel.seized = resources.pop() if len(resources) == 1 else -1
+            channel.seized = int(resources.pop()) if len(resources) == 1 else -1
             channels.append(channel)
             continue
         room -= len(keys) - 1
         for value in keys:
             part = [use for key, use in uses.items() if key[at] == value]
-            split, seized = ("resource", value) if at == 1 else ("process", -1)
-            channels.append(_Channel(channel.source, part, split, int(value), int(seized)))
+            split, seized = ("resource", int(value)) if at == 1 else ("process", -1)
+            channels.append(_Channel(channel.source, part, split, int(value), seized))
     return sorted(channels, key=lambda channel: -channel.count)
 
 
