@@ -110,7 +110,7 @@ def heat(estimates: Estimates, settings: Settings, output: str, ax: Axes | None)
     ax = _axes(ax, 4.4)
     ax.grid(False)
     image = ax.imshow(means, origin="lower", aspect="auto", cmap="viridis")
-    ax.figure.colorbar(image, ax=ax, label=literal(output))
+    ax.figure.colorbar(image, ax=ax)
     for name, estimate in estimates.items() if max(means.shape) ** 2 <= _MOST_FIGURES else ():
         row, column = cell(name)
         width = estimate.half_width
@@ -119,5 +119,5 @@ def heat(estimates: Estimates, settings: Settings, output: str, ax: Axes | None)
         ax.text(column, row, figures, ha="center", va="center", color=colour, fontsize=8)
     _ticks(ax.xaxis, across, 10)
     _ticks(ax.yaxis, up, 16)
-    ax.set(xlabel=literal(factors[0]), ylabel=literal(factors[1]))
+    ax.set(xlabel=literal(factors[0]), ylabel=literal(factors[1]), title=literal(output))
     return ax
