@@ -20,6 +20,7 @@ from variance.results.record import Identity, Record
 from variance.results.results import Results
 from variance.streams import Batch
 from variance.table import Table
+from variance.threads import one_thread
 
 
 def recipe_of(estimator: Estimator) -> Recipe:
@@ -91,6 +92,7 @@ class Follower:
     def _watched(self) -> Model:
         return watched(self._plain, self._seed)
 
+    @one_thread
     def form(self, stage: Recipe, rows: Table) -> Model:
         """The form that adds to `rows` what the leader added under the recipe `stage`."""
         if not stage.watch:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from variance.results.record import Record
 from variance.results.results import Results
 from variance.results.summary import Summary
 from variance.table import Table
@@ -10,6 +11,11 @@ from variance.table import Table
 def summary_of(results: Results) -> Summary:
     """The joint estimate of all the outputs."""
     return results._summary
+
+
+def record_of(results: Results) -> Record:
+    """What the run needs in order to go on."""
+    return results._record
 
 
 def table_of(results: Results) -> Table:

@@ -153,6 +153,8 @@ class Books(Ledger):
         return self.runs_finished + sum(min(len(r), self._expected) for r in self.rows.values())
 
     def _keep(self, held: GrowingTable, new: Table) -> None:
+        if self._check and not len(self._rows) and held is self._rows:
+            self._check(self.scenarios * self._expected, new)
         held.append(new, self._expected)
         self._progress.update(self._done(), self.scenarios * self._expected)
         self._saved = -1  # there is something new, though the base's rows may be as they were

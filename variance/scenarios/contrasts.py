@@ -11,6 +11,7 @@ from variance.results.estimate import Estimate
 from variance.results.intervals import Shape, likely_skewness
 from variance.results.limits import UNLIMITED
 from variance.results.results import Results
+from variance.threads import one_thread
 
 _ROUNDING = 1e-11
 
@@ -56,6 +57,7 @@ class Responses:
             names, means, rows, apart, crude, freedom, results[names[0]].interval == "student"
         )
 
+    @one_thread
     def weighted(self, weights: Array, level: float) -> Estimate:
         """A weighted sum of the means. Its variance reduction is against independent crude runs."""
         variance = np.sum((weights @ self.errors) ** 2) + weights**2 @ self.apart

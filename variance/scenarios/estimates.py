@@ -50,8 +50,8 @@ class Analyst:
         for name, (recipe, table) in wave.items():
             other = _scenario(self._leader, recipe, table, fits)
             assert other is not None
-            both = other.results, change_of(self._leader, name, self._base, other)
-            entries[name] = Entry(*map(without_traces, both), _error_rows(other))
+            change = without_traces(change_of(self._leader, name, self._base, other))
+            entries[name] = Entry(without_traces(other.results), change, _error_rows(other))
         return entries
 
 
@@ -83,12 +83,10 @@ class _Kept:
 
 def _alike(ours: Groups, theirs: Groups) -> Array:
     """The columns that are the same in every run."""
-    same, is_laid_alike = (
-        np.zeros(ours.layout.width, bool),
-        ours.layout.columns == theirs.layout.columns,
-    )
-    for name, at in ours.layout.columns.items() if is_laid_alike else ():
-        same[at] = np.array_equal(*(g.table.outputs[name] for g in (ours, theirs)), equal_nan=True)
+    same, columns = np.zeros(ours.layout.width, bool), ours.layout.columns
+    for name, at in columns.items() if columns == theirs.layout.columns else ():
+        first, second = ours.table.outputs[name], theirs.table.outputs[name]
+        same[at] = np.array_equal(first, second, equal_nan=True)
     return same
 
 

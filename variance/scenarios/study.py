@@ -34,6 +34,7 @@ from variance.scenarios.entries import Checkpoint, Entry
 from variance.scenarios.estimates import Analyst
 from variance.streams.sfc64 import SFC64
 from variance.table import GrowingTable, Table
+from variance.threads import one_thread
 
 WAVE = 25
 
@@ -211,7 +212,7 @@ class Study:
     @contextmanager
     def _listening(self) -> Iterator[None]:
         """Hold back warnings, which a thousand scenarios would give a thousand times."""
-        with warnings.catch_warnings(record=True) as caught:
+        with one_thread, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", StatisticalWarning)
             yield
         self._warned |= {str(warning.message) for warning in caught}

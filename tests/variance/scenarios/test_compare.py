@@ -337,3 +337,11 @@ def test_lists_change_by_the_means_over_all_their_values(method):
     marked = [lambda s, m=m: vr.each(day(s, m)["place"]) for m in (4, 100)]
     with pytest.raises(vr.ModelError, match=r"variance\.compare gives"):
         method(vr.Difference(*marked)).run(10, 1)
+
+
+def test_a_study_too_large_for_memory_is_refused_at_once():
+    def wide(streams, k):
+        return k * streams["u"].random(500)
+
+    with pytest.raises(ValueError, match="1,000,000,000 runs would need about"):
+        vr.compare(vr.grid(wide, k=range(1000)), 10**6, 1, method=vr.MonteCarlo)
