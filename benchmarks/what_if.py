@@ -78,29 +78,26 @@ def exact_profit(stock):
 
 
 def coverage(repeats):
-    families = [
-        ("queue", waits, "load", exact_wait, (0.9, 0.5)),
-        ("newsvendor", profit, "stock", exact_profit, (50, 170)),
-        ("SimPy queue", simpy_waits, "load", exact_wait, (0.9, 0.5)),
+    loads, stocks = ("load", exact_wait, 0.9, 0.5), ("stock", exact_profit, 50, 170)
+    cases = [
+        (simpy_waits, loads, 5, 30, vr.Auto),
+        (waits, loads, 5, 30, vr.Auto),
+        (waits, loads, 20, 30, vr.MonteCarlo),
+        (profit, stocks, 5, 30, vr.Auto),
+        (profit, stocks, 5, 100, vr.Auto),
     ]
-    print("family      scenarios  runs  method      changes together  best kept")
-    for name, model, factor, exact, ends in families:
-        is_slow = model is simpy_waits
-        for count, runs in [(5, 30)] if is_slow else [(5, 30), (5, 100), (20, 30)]:
-            values = np.linspace(*ends, count).tolist()
-            scenarios = vr.grid(model, {factor: values})
-            truths = np.array([exact(value) for value in values])
-            for method in [vr.Auto] if is_slow else [vr.MonteCarlo, vr.Auto]:
-                together = kept = 0
-                for seed in range(repeats):
-                    table = vr.compare(scenarios, runs, seed, method=method)
-                    low, high = np.transpose([c["value"].ci for c in table.changes.values()])
-                    together += np.all(
-                        abs(truths[1:] - truths[0] - (low + high) / 2) <= (high - low) / 2
-                    )
-                    kept += list(scenarios)[truths.argmax()] in table.best(maximise=True)
-                print(f"{name:12}{count:9}{runs:6}  {method.__name__:12}"
-                      f"{together / repeats:16.1%}{kept / repeats:11.1%}", flush=True)  # fmt: skip
+    print("model       scenarios  runs  method      changes together  best kept")
+    for model, (factor, exact, *ends), count, runs, method in cases:
+        values = np.linspace(*ends, count).tolist()
+        scenarios, truths = vr.grid(model, {factor: values}), np.array(list(map(exact, values)))
+        changes, together, kept = truths[1:] - truths[0], 0, 0
+        for seed in range(repeats):
+            table = vr.compare(scenarios, runs, seed, method=method)
+            low, high = np.transpose([c["value"].ci for c in table.changes.values()])
+            together += np.all((low <= changes) & (changes <= high))
+            kept += list(scenarios)[truths.argmax()] in table.best(maximise=True)
+        print(f"{model.__name__:12}{count:9}{runs:6}  {method.__name__:12}"
+              f"{together / repeats:16.1%}{kept / repeats:11.1%}", flush=True)  # fmt: skip
 
 
 def plainly(model, seed, **settings):
