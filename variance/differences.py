@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from variance.checks import listed, positive
+from variance.lists import Each
 from variance.models import (
     Model,
     batch_form,
@@ -14,12 +15,11 @@ from variance.models import (
     fingerprint,
     name_of,
     named_outputs,
-    parts_of,
 )
 from variance.pairing import STEP, reviewed, unmatched
 from variance.results.changes import BASE
 from variance.results.limits import Range, declared_limits
-from variance.streams import Batch, Streams
+from variance.streams import Batch, Streams, inside
 
 Outputs = dict[str, Any]
 
@@ -61,9 +61,9 @@ class Together:
     def __call__(self, streams: Streams) -> Outputs:
         outputs, draws = [], []
         for model, prefix in self._parts:
-            first = len(streams._opened)
+            first = len(inside.opened(streams))
             outputs.append(_kept(model(streams.restarted(prefix))))
-            draws.append({stream.name: stream.position for stream in streams._opened[first:]})
+            draws.append({each.name: each.position for each in inside.opened(streams)[first:]})
         return self._combine(outputs) | {n: rows[0] for n, rows in self._of_draws(draws, 1).items()}
 
     def _of_draws(self, draws: list[dict[str, Any]], runs: int) -> Outputs:
@@ -97,7 +97,7 @@ class Together:
         return f"{name_of(self)}: {'; '.join(map(fingerprint, self.models))}"
 
 
-class _Contrast(Together):
+class Contrast(Together):
     """Outputs that compare the models' own, with each model's under its label if `sides`."""
 
     def __init__(
@@ -135,11 +135,46 @@ class _Contrast(Together):
         return combined
 
     def measures(self, means: Mapping[str, Any]) -> Outputs:
-        """The same comparison of the models' own measures, and each side's."""
+        """The same comparison of the models' own measures. Estimators call this.
+
+        Parameters
+        ----------
+        means : mapping
+            Each side's means, under names such as "before.x".
+
+        Returns
+        -------
+        dict
+            The comparison of each measure, and each side's. Empty unless all the models have some.
+
+        Examples
+        --------
+        >>> def shop(streams):
+        ...     return {"time": streams["u"].exponential()}
+        >>> shop.measures = lambda means: {"rate": 1 / means["time"]}
+        >>> float(Difference(shop, shop).measures({"before.time": 1.0, "after.time": 0.5})["rate"])
+        1.0
+        """
         return self._of_sides("measures", means)
 
     def crude_measures(self, means: Mapping[str, Any]) -> Outputs:
-        """The same for their other estimators of those measures."""
+        """The same as `measures`, for the models' other estimators of those.
+
+        Parameters
+        ----------
+        means : mapping
+            As for `measures`.
+
+        Returns
+        -------
+        dict
+            Empty unless all the models have both `measures` and `crude_measures`.
+
+        Examples
+        --------
+        >>> Difference(lambda streams: 1, lambda streams: 2).crude_measures({})
+        {}
+        """
         return self._of_sides("crude_measures", means)
 
     def _of_sides(self, method: str, means: Mapping[str, Any]) -> Outputs:
@@ -159,13 +194,32 @@ class _Contrast(Together):
         }
 
 
-class Difference(_Contrast):
+class Difference(Contrast):
     """A model whose outputs are those of `after` minus those of `before`.
 
-    With `common`, both run on the same random numbers; otherwise on independent ones. With
-    `sides`, each output x also appears as "before.x" and "after.x", to report or use as a control.
-    The variance reduction is against crude runs of the two on independent numbers, and a note
-    says if they fall out of step.
+    Any estimator can run it. The variance reduction is then against crude runs of the two on
+    independent numbers. A note says if they fall out of step, and a warning if they share no
+    streams. `Results.ratio` and `Results.derive` give the change in a function of the means. For
+    more than two scenarios, use `compare`.
+
+    Parameters
+    ----------
+    before, after : callable
+        Two models, each a function of `Streams` or what `adopt` returns. Outputs that both have,
+        in the same shape, are subtracted.
+    common : bool
+        Whether both run on the same random numbers (common random numbers).
+    sides : bool
+        Also give each output x as "before.x" and "after.x", to report or to use as a control.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> def shift(mean):
+    ...     return lambda streams: streams["jobs"].exponential(mean, 20).sum()
+    >>> change = vr.MonteCarlo(Difference(shift(10), shift(9))).run(1000, seed=1)["value"]
+    >>> round(change.mean), round(change.variance_reduction)
+    (-20, 181)
     """
 
     def __init__(
@@ -188,17 +242,35 @@ class Difference(_Contrast):
         return {STEP: unmatched(before, after, runs)} if self._is_run and self.common else {}
 
     def _review(self, results: Any) -> Any:
-        # Nobody chose the names of an adopted model's streams, so there a mismatch is a surprise.
-        return reviewed(results, warns=any(hasattr(part, "sources") for part in parts_of(self)))
+        return reviewed(results)
 
 
-class Sensitivity(_Contrast):
+class Sensitivity(Contrast):
     """A model whose outputs are finite-difference derivatives, on common random numbers.
 
-    `family(x)` must return the model with its parameter set to x. The difference is taken over
-    `at` ± `step`, or from `at` to `at` + `step` if not `central`. If `at` is a sequence, each
-    output gains a last axis with one derivative for each parameter. If the models have measures,
-    those are differentiated too, and each point's outputs appear as "above.x" and "below.x".
+    If the models have measures, those are differentiated too, and each point's outputs appear as
+    "above.x" and "below.x".
+
+    Parameters
+    ----------
+    family : callable
+        ``family(x)`` returns the model with its parameter set to x.
+    at : float or sequence of float
+        Where to differentiate. With a sequence, each output gains a last axis with a derivative
+        for each parameter.
+    step : float or sequence of float
+        How far to move, for all the parameters or for each.
+    central : bool
+        Whether the difference is over `at` ± `step`, and not from `at` to `at` + `step`.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> def shift(mean):
+    ...     return lambda streams: streams["jobs"].exponential(mean, 20).sum()
+    >>> slope = Sensitivity(shift, at=10, step=0.1)
+    >>> round(vr.MonteCarlo(slope).run(1000, seed=1)["value"].mean)
+    20
     """
 
     def __init__(
@@ -257,13 +329,13 @@ class _Side(Mapping[str, Any]):
 
 
 def _has_measures(model: Model) -> bool:
-    return model._measured if isinstance(model, _Contrast) else hasattr(model, "measures")
+    return model._measured if isinstance(model, Contrast) else hasattr(model, "measures")
 
 
 def _kept(returned: Any) -> Outputs:
     # Copies, because the next model may fill the same arrays.
     return {
-        name: value if type(value) is float else np.array(value)
+        name: value if type(value) is float else np.array(value, subok=type(value) is Each)
         for name, value in named_outputs(returned).items()
     }
 
@@ -274,6 +346,12 @@ def _qualified(side: str, name: str) -> str:
 
 def _subtract(before: Outputs, after: Outputs) -> Outputs:
     """The changes in the outputs that both have in the same shape."""
+    for name, value in before.items():
+        if type(value) is Each and value.shape != np.shape(after.get(name, value)):
+            raise ValueError(
+                f"the lists {name!r} are of unequal length, so they cannot be subtracted; "
+                "variance.compare gives the change in their mean"
+            )
     changes = {
         name: np.subtract(after[name], value, dtype=float)
         for name, value in before.items()
@@ -282,6 +360,7 @@ def _subtract(before: Outputs, after: Outputs) -> Outputs:
     if not changes:
         raise ValueError(
             f"the two models share no output of the same name and shape: one returns "
-            f"{listed(before)} and the other {listed(after)}"
+            f"{listed(before)} and the other {listed(after)}. For lists of unequal length, use "
+            "variance.compare"
         )
     return changes

@@ -9,8 +9,9 @@ from variance.checks import Array
 from variance.errors import ModelError
 from variance.lists import EACH, Each, list_names, sketch, sketched
 from variance.outputs import labels_changed, named_outputs
-from variance.streams import Batch, Streams
+from variance.streams import Batch, Streams, inside
 from variance.table import Table, joined
+from variance.threads import one_thread
 
 _LARGEST = np.float64(1e140)  # sums of squares would overflow soon after
 
@@ -19,17 +20,58 @@ Model = Callable[[Streams], Any]
 
 
 class BatchModel(Protocol):
-    """A model that can also evaluate many replications in one call."""
+    """A model that can also evaluate many replications in one call.
+
+    Examples
+    --------
+    >>> class Dice:
+    ...     def __call__(self, streams):
+    ...         return np.ceil(6 * streams["dice"].random(2)).sum()
+    ...     def batch(self, batch):
+    ...         return np.ceil(6 * batch.uniforms("dice", 2)).sum(axis=1)
+    >>> print(Dice().batch(Batch(1, range(3)))[2], Dice()(Streams(1, 2)))
+    5.0 5.0
+    """
 
     def __call__(self, streams: Streams, /) -> Any:
         """The outputs of one replication."""
 
     def batch(self, batch: Batch, /) -> Any:
-        """The same outputs, each with a leading axis of length ``len(batch)``."""
+        """The outputs of many replications.
+
+        Parameters
+        ----------
+        batch : Batch
+            Their random numbers, a row each.
+
+        Returns
+        -------
+        array or mapping
+            The same outputs as a call gives, each with a leading axis of length ``len(batch)``.
+        """
 
 
 def vectorised(form: Callable[[Batch], Any]) -> BatchModel:
-    """A model made from its batch form alone, so that NumPy code need not be written twice."""
+    """A model made from its batch form alone, so that NumPy code need not be written twice.
+
+    Parameters
+    ----------
+    form : callable
+        Takes a `Batch`, and returns outputs that have a row for each of its replications.
+
+    Returns
+    -------
+    BatchModel
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> @vr.vectorised
+    ... def pi(batch):
+    ...     return 4.0 * (np.hypot(*batch.uniforms("darts", 2).T) < 1)
+    >>> vr.MonteCarlo(pi).run(10_000, seed=1)["value"]
+    3.153 ± 0.032
+    """
     return Vectorised(form)
 
 
@@ -44,11 +86,11 @@ class Vectorised:
         return self.form(batch)
 
     def __call__(self, streams: Streams, /) -> Any:
-        row = streams._batch[streams._row : streams._row + 1].renamed(streams._prefix)
+        row, prefix = inside.as_batch(streams)
         outputs = {name: np.asarray(v)[0] for name, v in named_outputs(self.form(row)).items()}
         # The streams keep the count of what was drawn.
         for name, counts in row.draws.items():
-            streams.restarted()[name.removeprefix(streams._prefix)].random(counts[0])
+            streams.restarted()[name.removeprefix(prefix)].random(counts[0])
         return outputs["value"] if list(outputs) == ["value"] else outputs
 
 
@@ -94,6 +136,12 @@ def batch_form(model: Any) -> Callable[[Batch], Any] | None:
     return form if callable(form) else None
 
 
+def suits_threads(model: Any) -> bool:
+    """Whether the model says that its batch form is safe in threads and releases Python's lock."""
+    parts = parts_of(model)
+    return bool(batch_form(model)) and all(getattr(p, "releases_gil", 0) is True for p in parts)
+
+
 def parts_of(model: Any) -> list[Any]:
     """The models that `model` runs: itself, unless it wraps or combines others."""
     if inner := getattr(model, "__wrapped__", None):
@@ -102,6 +150,7 @@ def parts_of(model: Any) -> list[Any]:
     return [part for each in models for part in parts_of(each)] if type(models) is list else [model]
 
 
+@one_thread
 def evaluate(model: Model, batch: Batch, first_row: int = 0) -> Table:
     """Run `model` on each row of `batch`. Errors number the rows from `first_row`."""
     batch = batch[:]
@@ -193,10 +242,10 @@ def _one_by_one(model: Model, batch: Batch, first_row: int) -> dict[str, Array]:
             _check_names(shapes, batch, first_row)
         elif shapes != expected and (change := changed_shapes(expected, shapes)):
             raise fault(change, batch, row, first_row)
-        for stream in streams._opened:
+        for stream in inside.opened(streams):
             counts = draws.get(stream.name) or draws.setdefault(stream.name, [0] * len(batch))
             counts[row] = max(counts[row], stream.position)
-        streams._opened.clear()  # breaks a reference cycle, so that memory is freed at once
+        inside.opened(streams).clear()  # breaks a reference cycle, so that memory is freed at once
     batch.draws = {name: np.array(counts) for name, counts in draws.items()}
     return {name: np.array(values, float) for name, values in columns.items()}
 

@@ -14,6 +14,7 @@ from variance.results.display import as_html, as_text
 from variance.results.estimate import Estimate
 from variance.scenarios.contrasts import Responses
 from variance.scenarios.variants import label_of
+from variance.threads import one_thread
 
 Settings = Mapping[Hashable, Mapping[str, Any]]
 MOST_TERMS = 500
@@ -100,6 +101,7 @@ class Surface:
     `r_squared` is the share of the variation between scenarios that the fit explains.
     """
 
+    @one_thread
     def __init__(
         self, output: str, responses: Responses, settings: Settings, degree: int, level: float
     ) -> None:
