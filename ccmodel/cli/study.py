@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ccmodel.errors import InputError
-from ccmodel.study_options import FORMATS as FORMATS
 from ccmodel.study_options import add_options, settings
 
 STUDIES = {
@@ -16,11 +15,25 @@ STUDIES = {
         "strata-and-controls",
         "common-numbers",
         "stratified-differences",
+        "acceptance-rejection",
         "small-changes",
+        "changed-days",
     ),
-    "L'Ecuyer and Buist (2008)": ("conditional-curves", "five-schemes", "stratum-terms"),
-    "Gaver": ("overloaded-queue",),
-    "Course slides": ("sample-path", "events-and-processes", "warm-up", "extra-agents"),
+    "L'Ecuyer and Buist (2008)": (
+        "exact-means",
+        "conditional-curves",
+        "five-schemes",
+        "stratum-terms",
+    ),
+    "Gaver": ("overloaded-queue", "permuted-inputs"),
+    "Course slides": (
+        "sample-path",
+        "events-and-processes",
+        "queue-as-integral",
+        "warm-up",
+        "extra-agents",
+        "staffing-goal",
+    ),
     "Akşin and Harker": ("shared-processor",),
     "This library": ("efficiency",),
 }

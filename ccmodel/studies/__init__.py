@@ -5,8 +5,9 @@ exported here are meant to be imported.
 """
 
 from ccmodel.plots.style import COLOURS
+from ccmodel.studies._markov import markov_chain
 from ccmodel.studies._published import Published
 from ccmodel.studies._resampling import decomposition, jackknife
 from ccmodel.studies._study import Study
 
-__all__ = ["COLOURS", "Published", "Study", "decomposition", "jackknife"]
+__all__ = ["COLOURS", "Published", "Study", "decomposition", "jackknife", "markov_chain"]

@@ -13,7 +13,7 @@ Key = tuple[Any, ...]
 
 
 class Entry(NamedTuple):
-    """One figure as it was typed. `kind` is "published", "derived" or "recomputed"."""
+    """One figure as it was typed. `kind` is "published", or "derived" from figures that are."""
 
     text: str
     kind: str
@@ -30,7 +30,20 @@ class Entry(NamedTuple):
 class Published(Mapping[Key, float]):
     """One `column` of the file `data/published/NAME.csv`, by the cells in the columns `keys`.
 
-    By default the keys are the columns that come before it. Numbers in them are read as numbers.
+    Parameters
+    ----------
+    name : str
+        The file's name, without its ending.
+    column : str
+        The column of figures.
+    keys : sequence of str, optional
+        The columns that name a figure: by default, those before `column`. Numbers in them are read
+        as numbers.
+
+    Examples
+    --------
+    >>> Published("lecuyer-buist-2008-curves")["good", "variance"]
+    77246.0
     """
 
     def __init__(self, name: str, *, column: str = "value", keys: Sequence[str] = ()) -> None:
@@ -71,4 +84,4 @@ def _stated_error(row: Mapping[str, str], column: str) -> float | None:
         return (float(row[f"{column}_high"]) - float(row[f"{column}_low"])) / 3.92
     if column == "mean" and row.get("variance"):  # that of the mean
         return math.sqrt(float(row["variance"]))
-    return float(row["std_error"]) if row.get("std_error") else None
+    return None

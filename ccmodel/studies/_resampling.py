@@ -15,8 +15,25 @@ _MOST_GROUPS = 100
 def jackknife(statistic: Callable[[Array], Mapping[Any, Any]], rows: ArrayLike) -> dict[Any, Any]:
     """An `Estimate` of each of the named figures that ``statistic(rows)`` returns.
 
-    The `rows` must be independent and alike. The errors come from leaving out each of up to 100
-    groups of them in turn. A figure may be an array.
+    The errors come from leaving out each of up to 100 groups of rows in turn.
+
+    Parameters
+    ----------
+    statistic : callable
+        Takes some of the rows, and returns a mapping from names to numbers or arrays.
+    rows : array_like
+        Observations that are independent and alike, along the first axis.
+
+    Returns
+    -------
+    dict
+        An `Estimate` for each name.
+
+    Examples
+    --------
+    >>> found = jackknife(lambda rows: {"variance": rows.var(ddof=1)}, [3, 1, 4, 1, 5, 9, 2, 6])
+    >>> print(f"{found['variance'].mean:.1f} ± {found['variance'].std_error:.1f}")
+    7.6
     """
     rows = np.asarray(rows)
     count = min(whole("the number of rows", len(rows), 2), _MOST_GROUPS)
@@ -33,9 +50,29 @@ def jackknife(statistic: Callable[[Array], Mapping[Any, Any]], rows: ArrayLike) 
 def decomposition(values: ArrayLike, u: ArrayLike, *, strata: int) -> dict[str, Estimate]:
     """The terms of `Results.decomposition` with intervals, for any function of the outputs.
 
-    `u` is each run's stratified uniform, and each stratum must hold the same number of runs. There
-    are also the "mean", and the total over each allocation's variance as "proportional_gain" and
-    "optimal_gain".
+    Parameters
+    ----------
+    values : array_like
+        One number for each run.
+    u : array_like
+        Each run's stratified uniform.
+    strata : int
+        How many there are. Each must hold the same number of runs.
+
+    Returns
+    -------
+    dict
+        An `Estimate` of the variance per run in "total" and under "proportional" and "optimal"
+        allocation; of "between_means" and "between_deviations"; of the "mean"; and of the total
+        over each allocation's variance, as "proportional_gain" and "optimal_gain".
+
+    Examples
+    --------
+    Four strata leave a sixteenth of the variance of u itself.
+
+    >>> u = np.random.default_rng(1).random((1000, 4)) / 4 + [0, 0.25, 0.5, 0.75]
+    >>> round(decomposition(u.ravel(), u.ravel(), strata=4)["proportional_gain"].mean)
+    16
     """
     stratum = (np.asarray(u) * whole("strata", strata)).astype(int)
     counts = np.bincount(stratum, minlength=strata)

@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 from numpy.typing import ArrayLike
 
-from ccmodel import units
-from ccmodel.cli import _output
+from ccmodel import terminal, units
 from ccmodel.errors import InputError
 from ccmodel.plots import style
 from ccmodel.studies._published import Entry, Key, Published
@@ -26,12 +25,34 @@ T = TypeVar("T")
 _SEEDS_A_STUDY = 1_000_000
 _COLUMNS = ("ours", "std_error", "ci_low", "ci_high")
 _THEIR_COLUMNS = ("reference", "reference_error", "gap", "kind", "source")
+_EXACT_COLUMNS = ("exact", "gap_to_exact")
 
 
 class Study:
-    """One run of a study. Its files go in the folder `out`, and their names start with `name`.
+    """One run of a study: its sample sizes, its seeds and its files.
 
-    `scale` is "quick", "default" or "full". Figures are PNG, and also in each of `formats`.
+    Parameters
+    ----------
+    name : str
+        What the files' names start with.
+    out : path
+        The folder that they go in.
+    scale : {"quick", "default", "full"}
+        Which sample sizes `size` picks.
+    formats : iterable of {"pdf", "svg"}
+        Figures are written in these as well as in PNG.
+    seed : int
+        Fixes every seed that `seeded` and `options` give.
+    workers : int
+        Local processes, or -1 for one a core.
+
+    Examples
+    --------
+    >>> study = Study("mine", out="figures", scale="quick")
+    >>> study.size(quick=100, default=1000, full=10_000)
+    100
+    >>> study.table("squares", {"n": [1, 2], "square": [1, 4]})
+    Wrote figures...mine-squares.csv
     """
 
     def __init__(
@@ -93,7 +114,7 @@ class Study:
         _label_short_log_axes(figure)
         for kind in sorted(self._formats):
             style.save(figure, path := self._path(name, kind))
-            _output.show(f"Wrote {path}")
+            terminal.show(f"Wrote {path}")
 
     def table(self, name: str, columns: Mapping[str, ArrayLike]) -> None:
         """Write columns of equal length as CSV."""
@@ -108,23 +129,39 @@ class Study:
         published: Published | Sequence[str],
         *,
         sample_ratio: float = 0,
+        exact: Mapping[Key, float] | None = None,
     ) -> None:
         """Print our figures beside the `published` ones with the same keys, and write them as CSV.
 
-        With nothing to compare with, give the keys' headings instead. `sample_ratio` is our sample
-        size over theirs, from which their error is judged where they state none.
+        Parameters
+        ----------
+        name, title : str
+            The end of the file's name, and the table's heading.
+        ours : mapping
+            From tuples to estimates or numbers.
+        published : Published or sequence of str
+            With nothing published, give the headings of the tuples' parts.
+        sample_ratio : float
+            Our sample size over theirs, from which their error is judged where they state none.
+        exact : mapping, optional
+            True values that are worked out here. They get columns of their own.
         """
         headings = published.headings if isinstance(published, Published) else published
         entries = published._entries if isinstance(published, Published) else {}
         rows = [_row(figure, entries.get(key), sample_ratio) for key, figure in ours.items()]
-        columns = [*_COLUMNS, *(_THEIR_COLUMNS if entries else ())]
+        for (key, figure), row in zip(ours.items(), rows, strict=True):
+            if exact and key in exact:
+                row["exact"] = float(exact[key])
+                if isinstance(figure, Estimate) and figure.std_error > 1e-9 * abs(figure.mean):
+                    row["gap_to_exact"] = (figure.mean - exact[key]) / figure.std_error
+        columns = [*_COLUMNS, *_THEIR_COLUMNS * bool(entries), *_EXACT_COLUMNS * bool(exact)]
 
         shown = [_shown(figure, row) for figure, row in zip(ours.values(), rows, strict=True)]
         filled = [label for label in shown[0] if any(cells[label] for cells in shown)]
         lines = zip(_labels(ours), shown, strict=True)
-        _output.show()
-        _output.show(title, bold=True)
-        _output.show_table(
+        terminal.show()
+        terminal.show(title, bold=True)
+        terminal.show_table(
             [*(heading.replace("_", " ") for heading in headings), *filled],
             ([*labels, *(cells[label] for label in filled)] for labels, cells in lines),
         )
@@ -136,7 +173,7 @@ class Study:
 
     def _write(self, name: str, rows: Iterable[Sequence[Any]]) -> None:
         write_csv(rows, path := self._path(name, "csv"), mark=True)
-        _output.show(f"Wrote {path}")
+        terminal.show(f"Wrote {path}")
 
 
 def _label_short_log_axes(figure: Figure) -> None:
@@ -168,12 +205,17 @@ def _shown(figure: Estimate | float, row: Mapping[str, Any]) -> dict[str, str]:
         value, reach = (
             text.rounded(x, figure.half_width) for x in (figure.mean, figure.half_width)
         )
+    gaps = {key: f"{round(row[key], 1) + 0:+.1f}" for key in ("gap", "gap_to_exact") if key in row}
     return {
         "ours": value,
         "± (95%)": reach,
-        "published": row.get("text", ""),
-        "gap (s.e.)": f"{round(row['gap'], 1) + 0:+.1f}" if "gap" in row else "",
-        "note": "" if row.get("kind", "published") == "published" else row["kind"],
+        **{
+            kind: row["text"] if row.get("kind") == kind else ""
+            for kind in ("published", "derived")
+        },
+        "gap (s.e.)": gaps.get("gap", ""),
+        "exact": f"{row['exact']:.7g}" if "exact" in row else "",
+        "gap to exact": gaps.get("gap_to_exact", ""),
     }
 
 

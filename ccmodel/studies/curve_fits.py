@@ -5,6 +5,8 @@ deviation of a day's good calls. β*(u) is the best coefficient of the number of
 and σc(u) is the deviation that it leaves.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.polynomial import polynomial
 
@@ -32,10 +34,23 @@ def pilot(study: Study, points: np.ndarray, days: int) -> np.ndarray:
     return np.array(rows)
 
 
-def draw(study: Study, name: str, title: str, values: np.ndarray, curves: list[dict]) -> None:
+def draw(
+    study: Study,
+    name: str,
+    title: str,
+    values: np.ndarray,
+    curves: list[dict],
+    nodes: Sequence = (),
+) -> None:
+    """The pilot's points and the `curves`. The first few are marked at their `nodes`."""
     figure, axes = study.figure(1, 3, figsize=(12, 4.2))
     for ax, label, column, named in zip(axes, LABELS.values(), values.T, curves, strict=True):
         fits(midpoints(100), column, named, ax=ax).set(xlabel="busyness uniform u", ylabel=label)
+        for (fit, curve), u, line, marker in zip(
+            named.items(), nodes, ax.lines[1:], "os", strict=False
+        ):
+            style = {"color": line.get_color(), "markeredgecolor": "black", "zorder": 3}
+            ax.plot(u, curve(u), marker, label=f"points of the {fit}", **style)
     axes[0].legend(loc="lower left")
     figure.suptitle(title)
     study.save(name, figure)
@@ -50,11 +65,12 @@ def run(study: Study) -> None:
     study.table("points", {"u": u} | dict(zip(LABELS, values.T, strict=True)))
 
     curves: list[dict] = [{}, {}, {}]
-    for name, degree in (("quadratic", 2), ("cubic", 3)):
-        nodes = np.linspace(0.005, 0.995, degree + 1)
+    through = {"quadratic": np.linspace(0.005, 0.995, 3), "cubic": np.linspace(0.005, 0.995, 4)}
+    for name, nodes in through.items():
         for named, column in zip(curves, pilot(study, nodes, 2 * days).T, strict=True):
-            named[name] = vr.fit_curve(nodes, column, method="interpolation", degree=degree)
-    draw(study, "figure-1", "Polynomials through three and four pilot points", values, curves)
+            named[name] = vr.fit_curve(nodes, column, method="interpolation", degree=len(nodes) - 1)
+    title = "Polynomials through three and four pilot points"
+    draw(study, "figure-1", title, values, curves, list(through.values()))
 
     curves = [
         {

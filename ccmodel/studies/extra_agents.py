@@ -1,7 +1,8 @@
-"""Two extra agents, judged on independent and on common random numbers.
+"""One more agent in periods 5 and 6, on independent and on common numbers.
 
-The centre gains one agent in each of periods 5 and 6, counted from 0. A day's service level is its
-good calls over the expected number of calls, so it can pass 1. The slides use strategy a + d.
+Periods are counted from 0, so the agent works from 13:00 to 15:00. The slides divide a day's good
+calls by the 1,660 calls of an average day, and not by its own, so that the mean is the long-run
+service level. A busy day can therefore pass 100%. They use strategy a + d.
 """
 
 import numpy as np
@@ -43,7 +44,7 @@ def run(study: Study) -> None:
         runs = ((BEFORE, same), (AFTER, other), (AFTER, same))
         rows = np.transpose([levels(centre, sync, days, options) for centre, options in runs])
         ours |= {(sync, *key): estimate for key, estimate in jackknife(report, rows).items()}
-    title = f"A day's service level, and the gain in it, from {days:,} days"
+    title = f"A day's good calls ÷ 1,660, and the gain from the agent, from {days:,} days"
     study.compare("report", title, ours, Published("slides-extra-agents"), sample_ratio=days / 1000)
 
     shown = min(days, 1000)
@@ -53,8 +54,9 @@ def run(study: Study) -> None:
         axes[0].plot(before, after, ".", markersize=3)
         counts, edges = np.histogram(after - before, np.arange(-81, 82, 2))
         axes[1].stairs(counts, edges, fill=True, alpha=0.75, label=f"{name} random numbers")
-    axes[0].set(xlabel="service level before (%)", ylabel="service level after (%)")
-    axes[0].set_title(f"{shown:,} pairs of days")
+    label = "good calls {} (% of an average day's calls)"
+    axes[0].set(xlabel=label.format("before"), ylabel=label.format("after"))
+    axes[0].set_title(f"{shown:,} pairs of days; a busy day can pass 100%")
     axes[1].set(xlabel="gain in the service level (points)", ylabel="pairs of days", yscale="log")
     axes[1].set_title("Their differences")
     figure.legend(*axes[1].get_legend_handles_labels(), loc="outside lower center", ncols=2)
@@ -64,6 +66,7 @@ def run(study: Study) -> None:
         options.update(days=shown, method="crude", sync="ad", common=name == "common")
         by_period(BEFORE, ccmodel.compare(BEFORE, AFTER, **options), ax=axes[2])
     axes[2].set(ylabel="gain in the service level (points)", title="By period, with 95% intervals")
+    figure.suptitle("One more agent in periods 5 and 6, from 13:00 to 15:00")
     study.save("differences", figure)
 
 

@@ -64,12 +64,17 @@ def run(study: Study) -> None:
         legend = f"{label}: " + ", ".join(f"{round(s, 1) + 0:.1f}" for s in slope.mean)
         band(deltas, variance, label=legend, ax=ax, color=COLOURS[index], marker="osD^vP"[index])
         known = {key[0]: v for key, v in table_4.items() if key[1:] == (numbers, sync, "variance")}
-        ax.plot(list(known), list(known.values()), "kx", label="Table 4" if index == 5 else None)
+        ax.plot(
+            list(known),
+            list(known.values()),
+            "kx",
+            label="published in Table 4" if index == 5 else None,
+        )
     for power, (x, y), name in ((1, (1e-4, 0.15), "slope 1"), (2, (1e-2, 30), "slope 2")):
         ax.plot([x, 10 * x], [y, y * 10**power], color="0.4", linestyle="--", linewidth=1)
         ax.text(3.5 * x, 0.9 * y * 3.5**power, name, color="0.3", verticalalignment="top")
     figure.legend(loc="outside right center", title="slope in each decade", frameon=False)
-    ax.set_title("With a + c, the variance of a small change falls in proportion to it")
+    ax.set_title("With a + c, the slope falls from about 2 to about 1 as the change shrinks")
 
     paper = Published("lecuyer-buist-2006-slopes")
     title = f"The slope of log Var[Δ] against log δ, from {days:,} days"
