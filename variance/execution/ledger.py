@@ -10,6 +10,7 @@ from variance.checks import Array
 from variance.errors import warn
 from variance.execution.progress import Progress
 from variance.execution.runner import Runner
+from variance.lists import EACH
 from variance.models import Model, changed_shapes, fault
 from variance.results.record import Identity, Record
 from variance.results.storage import Path, load_record, save_record
@@ -96,7 +97,7 @@ class Ledger:
         """Rows from an earlier release may lack some hidden outputs, which new rows then lose."""
         expected = {n: s for n, s in self.table.shapes.items() if not n.startswith(LEARNED)}
         for name in [name for name in part.outputs if name not in expected]:
-            if name.startswith("_") and not name.startswith(LEARNED):
+            if name.startswith("_") and not name.startswith((LEARNED, EACH)):
                 del part.outputs[name]
         found = {n: s for n, s in part.shapes.items() if not n.startswith(LEARNED)}
         return changed_shapes(expected, found)
