@@ -21,7 +21,6 @@ CENTRE = ccmodel.example("lecuyer-buist")
 DAY = CENTRE.model(by_period=False)
 OUTPUTS = {"good": "Good calls", "abandoned": "Lost calls"}
 ALLOCATIONS = ("proportional", "optimal")
-TERMS = (*ALLOCATIONS, "between deviations")
 SCHEMES = {
     1: "no control",
     2: "β*(A − aₛ), with β* of no strata",
@@ -66,7 +65,7 @@ def within_strata(curves: np.ndarray, k: int) -> np.ndarray:
 
 
 def variances(z: np.ndarray, sections: np.ndarray) -> dict:
-    """Each output's `TERMS` by number of strata and scheme, and the rows that schemes share."""
+    """Each output's variance by number of strata, scheme and allocation, and the other terms."""
     found: dict = {}
     calls = expected_calls(GRID)
     for output, (mean, beta, left) in zip(OUTPUTS, sections.mean(axis=0), strict=True):
@@ -74,12 +73,14 @@ def variances(z: np.ndarray, sections: np.ndarray) -> dict:
         curves = np.vstack([calls, smooth.T])
         deviations = [np.sqrt(within_strata(curves, k)) for k in STRATA]
         found[output] = np.array(
-            [np.c_[(s**2).mean(axis=1), s.mean(axis=1) ** 2, s.var(axis=1)] for s in deviations]
+            [np.c_[(s**2).mean(axis=1), s.mean(axis=1) ** 2] for s in deviations]
         )
-        for k in STRATA:
+        for k, each in zip(STRATA, deviations, strict=True):
             split = curves.reshape(4, k, -1)
             found[output, k, "between means"] = split[1].mean(axis=1).var()
             found[output, k, "best common β"] = best_beta(split, None).item()
+            for scheme, s in zip(SCHEMES, each, strict=True):
+                found[output, k, f"between deviations, scheme {scheme}"] = s.var()
     return found
 
 
@@ -123,7 +124,9 @@ def run_estimators(study: Study) -> None:
 def run(study: Study) -> None:
     found, paper = integrated(study), Published("lecuyer-buist-2008-schemes")
     ours = {
-        (output, STRATA[k], list(SCHEMES)[scheme], TERMS[term]): found[output][k, scheme, term]
+        (output, STRATA[k], list(SCHEMES)[scheme], ALLOCATIONS[term]): found[output][
+            k, scheme, term
+        ]
         for output in OUTPUTS
         for k, scheme, term in np.ndindex(found[output].mean.shape)
     }
@@ -132,10 +135,10 @@ def run(study: Study) -> None:
     columns["variance"] = tuple(estimate.mean for estimate in ours.values())
     study.table("all-strata", columns | {"std_error": [e.std_error for e in ours.values()]})
     printed = {key: value for key, value in ours.items() if key[1] in PRINTED[key[0]]}
-    title = "Variances per day under each allocation, and their difference"
+    title = "Variances per day"
     study.compare("variances", title, printed, paper)
-    shared = {key: value for key, value in found.items() if key not in OUTPUTS}
-    title = "The variance that proportional strata remove, and the coefficient of scheme 3"
+    shared = {key: value for key, value in found.items() if key not in OUTPUTS and key[1] > 1}
+    title = "Proportional strata remove the variance between means; optimal ones, both"
     study.compare("decomposition", title, shared, ("output", "strata", "term"))
 
     run_estimators(study)

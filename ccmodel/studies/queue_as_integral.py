@@ -2,8 +2,8 @@
 
 In the slides' M/M/1 queue, the wait of customer 100 is a function of 198 uniforms: one for each
 inter-arrival time and each service time before it. Its mean is that function's integral over
-[0, 1)¹⁹⁸. A grid of just two points a side would need 2¹⁹⁸ runs, so the points are chosen at random,
-or more evenly than that. The wait of customer 2 needs only two uniforms, and can be drawn.
+[0, 1)¹⁹⁸. A grid of just two points a side would need 2¹⁹⁸ runs, so the points are chosen at
+random, or more evenly than that. The wait of customer 2 needs two uniforms, and can be drawn.
 """
 
 import numpy as np
@@ -64,8 +64,8 @@ def run(study: Study) -> None:
     title = f"The mean wait, from {sizes[-1]:,} points and by Spitzer's identity"
     study.compare("integrals", title, dict(sorted(ours.items())), ("customer", "rule"), exact=exact)
 
-    shading = surface.contourf(side, side, heights, [0, 0.001, 2, 5, 10, 20, 60], cmap="Blues")
-    figure.colorbar(shading, label="wait (time units)", format="%.0f")
+    shading = surface.contourf(side, side, heights, range(0, 31, 3), cmap="Blues", extend="max")
+    figure.colorbar(shading, label="wait (time units)")
     surface.set(xlabel="uniform of the inter-arrival time", ylabel="uniform of the service time")
     surface.set_title("The integrand for customer 2")
     study.save("integrals", figure)

@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 import ccmodel
 import variance as vr
-from ccmodel.studies import Published, Study, jackknife
+from ccmodel.studies import Study, jackknife
 
 CENTRE = ccmodel.example("lecuyer-buist")
 DAY = CENTRE.model(by_period=False)
@@ -72,8 +72,8 @@ def run(study: Study) -> None:
     title = "The two terms of the variance of good calls, in each stratum"
     study.compare("by-stratum", title, each, ("stratum", "term", "scheme"))
     totals = {("good", STRATA, s, a): e for (s, a), e in found.items() if a not in TERMS}
-    paper = Published("lecuyer-buist-2008-schemes")
-    study.compare("totals", "The variance per day that they add up to", totals, paper)
+    headings = ("output", "strata", "scheme", "allocation")
+    study.compare("totals", "The variance per day that they add up to", totals, headings)
 
     figure, axes = study.figure(1, 2, sharey=True, figsize=(11, 4.6))
     numbers = np.arange(1, STRATA + 1)

@@ -84,11 +84,13 @@ def test_a_gap_counts_both_errors_and_text_stays_text(tmp_path, capsys, read):
     assert "\x1b" not in printed
 
 
-def test_every_published_figure_has_a_source_and_recomputed_ones_say_so():
+def test_only_printed_figures_are_called_published(tmp_path, capsys):
     for path in data_path("published").glob("*.csv"):
         for row in csv.DictReader(path.read_text("utf-8").splitlines()):
             assert row["source"]
-            assert (row.get("kind") == "recomputed") == ("independent program" in row["source"])
+            assert row.get("kind", "published") in ("published", "derived")
+    Study("a", out=tmp_path).compare("b", "Title", {(1000, 0): 35.0}, Published("slides-bias"))
+    assert capsys.readouterr().out.split("\n")[2].split()[-2:] == ["ours", "derived"]
     with pytest.raises(ValueError, match="did you mean 'slides-runs'"):
         Published("slide-runs")
 

@@ -9,9 +9,10 @@ import pytest
 from scipy import stats
 
 import ccmodel.studies
+import variance as vr
 from ccmodel.cli import main
 from ccmodel.cli.study import NAMES
-from ccmodel.studies import Study, overloaded_queue
+from ccmodel.studies import Study, acceptance_rejection, overloaded_queue
 
 SCRIPTS = sorted(Path(ccmodel.studies.__file__).parent.glob("[!_]*.py"))
 
@@ -63,6 +64,25 @@ def assert_precise(row, relative):
     assert 0 < row["std_error"] < relative * abs(row["ours"])
 
 
+# Variances per day under each allocation, for schemes 1 to 5. Nobody has published these: they come
+# from an independent program, run for 200,000 days, and have standard errors of about 1.5%.
+CROSS_CHECKS = {
+    ("good", 1, "proportional"): [77050, 34730, 34730, 34730, 76440],
+    ("good", 10, "proportional"): [8535, 13170, 7935, 1801, 7886],
+    ("good", 10, "optimal"): [5639, 5160, 6281, 1111, 4753],
+    ("good", 20, "proportional"): [5344, 7766, 4976, 1726, 4689],
+    ("good", 20, "optimal"): [3438, 3003, 3947, 1073, 2514],
+    ("good", 100, "proportional"): [2735, 2941, 2713, 1708, 2072],
+    ("good", 100, "optimal"): [2186, 1691, 2033, 1064, 1245],
+    ("abandoned", 20, "proportional"): [1808, 1061, 596, 158, 1738],
+    ("abandoned", 20, "optimal"): [322, 256, 428, 79, 282],
+}
+
+
+def assert_cross_checked(row, value, freedom):
+    assert abs(row["ours"] - value) < limit(freedom) * np.hypot(row["std_error"], 0.015 * value)
+
+
 def test_curve_fits(quick):
     tables = quick("curve-fits")
     assert_agrees(tables["table-2"], 18, freedom=4)
@@ -107,7 +127,8 @@ def test_small_changes(quick):
 
 def test_conditional_curves(quick):
     tables = quick("conditional-curves")
-    assert_agrees(tables["summary"], 9, freedom=9)
+    assert_agrees(tables["summary"], 8, freedom=9)
+    assert_cross_checked(one(tables["summary"], output="abandoned", quantity="variance"), 9390, 9)
     assert_precise(one(tables["summary"], output="good", quantity="variance"), 0.02)
     # Callers who hang up at once count as good, so even the busiest day has a tenth of them.
     busiest = tables["curves"][-1]
@@ -116,7 +137,27 @@ def test_conditional_curves(quick):
 
 def test_five_schemes(quick):
     tables = quick("five-schemes")
-    assert_agrees(tables["variances"], 45, freedom=9)
+    assert_agrees(tables["variances"], 3, freedom=9)
+
+    def variances(output, strata, allocation):
+        cells = {"output": output, "strata": strata, "allocation": allocation}
+        return {row["scheme"]: row for row in tables["variances"] if cells.items() <= row.items()}
+
+    for key, values in CROSS_CHECKS.items():
+        rows = variances(*key)
+        for scheme, value in enumerate(values, 1):
+            assert_cross_checked(rows[scheme], value, 9)
+        assert [scheme for scheme, row in rows.items() if row["reference"]] in ([], [1])
+        if key[2] == "proportional":  # a freer coefficient can only help
+            assert rows[5]["ours"] <= rows["5s"]["ours"] <= rows["5c"]["ours"] <= rows[1]["ours"]
+    terms = {
+        row["term"]: row["ours"]
+        for row in tables["decomposition"]
+        if (row["output"], row["strata"]) == ("good", 10)
+    }
+    parts = terms["between means"] + terms["between deviations, scheme 1"]
+    whole = variances("good", 1, "optimal")[1]["ours"] - variances("good", 10, "optimal")[1]["ours"]
+    assert parts == pytest.approx(whole)
     assert_precise(
         one(tables["variances"], output="good", strata=20, scheme=4, allocation="optimal"), 0.05
     )
@@ -126,13 +167,16 @@ def test_five_schemes(quick):
             for s in range(1, 6)
         ]
         assert min(schemes, key=lambda row: row["variance"])["scheme"] == 4
-    for scheme in range(1, 6):
-        assert_near(one(tables["estimators"], scheme=scheme, figure="mean"), 1418.66)
+    for scheme in (*range(1, 6), "5s", "5c"):
+        assert_near(one(tables["estimators"], scheme=scheme, figure="mean"), 1418.762)
 
 
 def test_stratum_terms(quick):
     tables = quick("stratum-terms")
-    assert_agrees(tables["totals"], 4, freedom=5)
+    for allocation in ("proportional", "optimal"):
+        for scheme in (4, 5):
+            row = one(tables["totals"], scheme=scheme, allocation=allocation)
+            assert_cross_checked(row, CROSS_CHECKS["good", 20, allocation][scheme - 1], 5)
 
     def term(name, scheme):
         rows = tables["by-stratum"]
@@ -169,6 +213,71 @@ def test_overloaded_queue(quick):
         for name, variance in zip(names, recomputed, strict=True):
             row = one(tables[f"table-{number}-variances"], estimator=name, customer=200)
             assert_near(row, variance)
+            # Among 20 experiments, what 25 runs report is about that too.
+            row = one(tables[f"table-{number}-repeated"], estimator=name, customer=200)
+            assert row["mean variance reported"] == pytest.approx(variance, rel=0.45)
+
+
+def test_permuted_inputs(quick):
+    rows = quick("permuted-inputs")["gains"]
+    for row in rows:
+        if row["figure"] == "mean wait":
+            assert_near(row, {10: 3.195, 200: 29.770}[row["customer"]])
+    gain = {r["method"]: r for r in rows if (r["customer"], r["figure"]) == (200, "gain")}
+    assert_near(gain["antithetic"], 11.63 / (2 * 2.45))
+    assert gain["customers reversed"]["ci_high"] < 1
+    assert gain["inputs swapped"]["ci_low"] > gain["antithetic"]["ci_high"]
+
+
+def test_queue_as_integral(quick):
+    rows = quick("queue-as-integral")["integrals"]
+    assert one(rows, customer=2, rule="random points")["exact"] == pytest.approx(81 / 19)
+    assert one(rows, rule="a grid of 256 × 256")["ours"] == pytest.approx(81 / 19, rel=0.01)
+    gaps = [row["gap_to_exact"] for row in rows if row["std_error"]]
+    assert len(gaps) == 6
+    assert np.abs(gaps).max() < limit(9)
+
+
+def test_exact_means(quick):
+    tables = quick("exact-means")
+    # From an independent solution of the chain.
+    assert [row["exact"] for row in tables["midpoints"]] == pytest.approx(
+        [1418.762, 60.572], abs=0.001
+    )
+    assert max(abs(row["gap_to_exact"]) for row in tables["means"]) < limit(30)
+    assert one(tables["midpoints"], output="abandoned")["ours"] == pytest.approx(60.503, abs=0.04)
+
+
+@pytest.mark.parametrize("shape", [1, 2.5])
+def test_acceptance_rejection_gives_the_gamma(shape):
+    values = acceptance_rejection.by_rejection(vr.Streams(1)["service"], shape, 20_000)
+    assert stats.kstest(values, stats.gamma(shape, scale=1 / shape).cdf).pvalue > 0.001
+
+
+def test_acceptance_rejection(quick):
+    tables = quick("acceptance-rejection")
+    for row in tables["inversion"] + tables["rejection"]:
+        assert abs(np.log(row["ours"] / row["reference"])) < 4 * row["std_error"] / row["ours"]
+    inversion, rejection = (r["ours"] for r in tables["shape"] if r["statistic"] == "variance")
+    assert rejection > 10 * inversion
+
+
+def test_changed_days(quick):
+    rows = quick("changed-days")["chances"]
+    small, large = (one(rows, busyness=1.5, delta=d, figure="chance") for d in (1e-5, 1e-4))
+    # Changes come nearly as a Poisson count whose mean is in proportion to δ.
+    assert_near(small, 1 - (1 - large["ours"]) ** 0.1)
+    bound = one(rows, busyness=1, delta=1e-5, figure="bound")["ours"]
+    assert bound == pytest.approx(1660 * 1661 * 200 / 3600 * 100 * 1e-5)
+
+
+def test_staffing_goal(quick):
+    tables = quick("staffing-goal")
+    best = one(tables["goal"], search="best known", figure="service level")["ours"]
+    assert 0.8 < best < 0.8006  # an independent simulation has 0.8000 ± 0.0003 for 73 agent-hours
+    (plan,) = tables["plans"]
+    assert plan["service_level"] > 0.8
+    assert one(tables["goal"], figure="runs that meet the goal")["ours"] == (plan["cost"] <= 74)
 
 
 def test_sample_path(quick):
@@ -214,6 +323,9 @@ def test_shared_processor(quick):
     for name in ("blocking", "renege"):
         for row, truth in zip(tables[f"table-4-{name}"], tables[f"table-2-{name}"], strict=True):
             assert_near(row, truth["ours"])
+    assert all("reference" not in row for row in tables["chain-reneging"])
+    for row in tables["chain-renege-measure"]:
+        assert row["ours"] == pytest.approx(row["reference"], rel=0.35)
     for name, values in (
         ("blocking", [0.0432, 0.0189, 0.0075]),
         ("reneging", [0.107, 0.1373, 0.121]),
@@ -224,7 +336,7 @@ def test_shared_processor(quick):
 def test_efficiency(quick):
     tables = quick("efficiency")
     for row in tables["estimates"]:
-        assert_near(row, 1418.66)
+        assert_near(row, 1418.762)
     in_simpy = [row for row in tables["runs"] if row["engine"] == "simpy"]
     assert len(in_simpy) == 7
     for row in in_simpy:
