@@ -85,7 +85,7 @@ INTERVALS = {
     "abandoned": Role("number", "abandon, hangup.", _COUNT.replace("mean", "queue")),
     "overflow": Role("number", "overflow", _COUNT),
     "abandon_rate": Role("share", "abandon percent, abandon.", "call mean"),
-    "level": Role("share", "level", "percent limit unit mean actual call"),
+    "level": Role("share", "level, level limit unit", "percent limit mean actual call"),
     **{role: _SHARED[role] for role in ("handle_time", "hold", "wrap", "abandon_wait", "wait")},
     "talk": _span(_TALK + ", call duration., mean duration., mean call time."),
     "required": Role("number", "required", "agent staff count total"),

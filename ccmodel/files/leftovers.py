@@ -19,6 +19,7 @@ _TOPICS = {
     "abandon": (_OUTCOME, "anything", "abandonment"),
     "outcome": (_OUTCOME[::-1], "label", "what became of each call"),
     "wait": (("wait", "answer"), "duration", "waits"),
+    "overflow": (("answer", "wait"), "moment", "when each call left the queue"),
     "direction": (("direction",), "label", "which calls are outbound"),
 }
 
@@ -41,12 +42,27 @@ def unused(records: Records) -> Iterator[str]:
                     f"{records.option(roles[0], at)} uses it, and --column {roles[0]}= ignores it"
                 )
                 break
+    if "direction" not in served:
+        yield from _outbound(records)
     if records.has("concurrency") and np.nanmax(records.numbers("concurrency"), initial=0) > 1:
         yield (
             f"{records.heading('concurrency')} has agents handling several chats side by side, "
             "which is not modelled: each takes one at a time, so the agents needed are overstated. "
             "For a rough answer, divide the handle time by it and give that with --service"
         )
+
+
+def _outbound(records: Records) -> Iterator[str]:
+    """A dialler's export may name only its kinds of outbound call, under any heading."""
+    for at in (*records.casting.free("words"), *records.places("type")):
+        column = records.table.columns[at]
+        if (share := contents.meanings(column, contents.direction).get("outbound", 0)) > 0.2:
+            yield (
+                f"{column.name or at + 1!r} shows {share:.0%} of the rows as outbound, but all "
+                f"count as calls to answer; {records.option('direction', at)} leaves those out, "
+                "and --column direction= keeps them"
+            )
+            return
 
 
 def _is_nought(column: Column) -> bool:

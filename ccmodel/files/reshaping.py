@@ -56,8 +56,12 @@ def rows_from_grid(table: Table) -> tuple[Table, dict[str, tuple[int, ...]]] | N
     ranks = {at: rank for at, c in enumerate(labels) if (rank := INTERVALS[other].rank(c.name))}
     table = replace(table, columns=columns, lines=np.tile(table.lines, len(across)))
     table.notes.append("The table is a grid of days and times, so each cell counts as a row.")
-    label = min(ranks, key=ranks.__getitem__, default=0)
-    return table, {role: (first,), "calls": (first + 1,), other: (label,)}
+    found = {role: (first,), "calls": (first + 1,)}
+    # The rows of several skills are added up, where those of several days are averaged.
+    rest = [at for at, column in enumerate(labels) if not INTERVALS["type"].rank(column.name)]
+    if ranks or rest:
+        found[other] = (min(ranks, key=ranks.__getitem__) if ranks else rest[0],)
+    return table, found
 
 
 def _is_day(heading: str) -> bool:

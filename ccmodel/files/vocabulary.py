@@ -20,8 +20,8 @@ _WORDS = {
     "volume": "volume volumes vol demand volumen volumetria aufkommen",
     "count": """count cnt number num no n nro nb nbr nr qty quantity cantidad numero nombre
         anzahl qtd qtde quantidade""",
-    "forecast": """forecast forecasted fcst expected predicted previst* prevision* prevu* pronostic*
-        prognose previsao""",
+    "forecast": """forecast forecasted fcst expected predicted est estimated previst* prevision*
+        prevu* pronostic* prognose previsao""",
     "actual": "actual actuals real reales reel reels ist",
     "inbound": "inbound incoming entrante* entrant entrants eingehend* receptiv*",
     "outbound": """outbound outgoing out outdial autodial dialer dialler manual preview internal
@@ -90,12 +90,13 @@ _WORDS = {
     "name": "name nom nome",
     "id": "id uniqueid unique_id uuid",
     "outcome": """outcome result disposition status exit_reason end_reason disconnect_reason
-        termination_reason resultado estado resultat statut etat ergebnis situacao""",
+        termination_reason final_stage final_state final_status resultado estado resultat statut
+        etat ergebnis situacao""",
     "direction": "direction initiation_method direccion sentido sens richtung direcao",
     "channel": "channel media_type canal kanal",
     "flag": "flag is was y yes yn",
     # People and targets
-    "agent": "agent agente",
+    "agent": "agent agente operator",
     "staff": """agents agentes agenten staff staffing staffed headcount fte ftes pos operators
         operadores conseillers effectif mitarbeiter atendentes""",
     "scheduled": "scheduled rostered planned programad* planifi* geplant* escalad*",
@@ -105,7 +106,7 @@ _WORDS = {
     "concurrency": "concurrency concurrent simultaneous concurrencia simultane*",
     "level": """service_level svc_level serv_level service_lvl sl sla svl tsf nivel_servicio
         nivel_servico niveau_service qs""",
-    "percent": "percent percentage pct perc rate ratio tasa taux taxa quote porcentaje",
+    "percent": "percent percentage pct perc rate ratio share tasa taux taxa quote porcentaje",
     # Shifts
     "shift": "shift shifts turno schicht dienst vacation poste",
     "break": """break breaks lunch meal pause pausen pausa descanso almuerzo comida dejeuner repas

@@ -12,7 +12,7 @@ from ccmodel.fitting.history import History
 from ccmodel.fitting.selection import Selection
 from ccmodel.text_files import Path
 from ccmodel.units import DAY, duration_text
-from variance.checks import Array
+from variance.checks import Array, listed
 
 _TELLS_TYPES = {"type", "queue", "skill", "language", "group", "channel", "direction"}
 
@@ -123,6 +123,11 @@ def _keep_inbound_voice(history: History, by_type: bool) -> None:
         elif np.any(media[history.kept] == "written"):
             history.warnings.append(
                 f"{column.name!r} shows written contacts; agents are taken to handle one at a time"
+            )
+        elif len(names := [cells.text(cell) for cell in column.filled()]) > 1:
+            history.warnings.append(
+                f"{column.name!r} has {listed(names)}, and all count as phone "
+                f"calls; {records.option('type', records.use('channel'))} with --types chooses some"
             )
 
 

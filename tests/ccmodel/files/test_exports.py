@@ -335,12 +335,37 @@ def counts(extra_header, extra):
         ("Blue Team AHT", lambda n: (200,), "which is a guess"),
         ("AHT,Avg Handle Time", lambda n: (200, 300), "'Avg Handle Time' fits as well"),
         ("aht,channel", lambda n: (200, "chat"), "written contacts"),
+        ("aht,channel", lambda n: (200, "АБ"[n % 2]), "all count as phone calls"),
+        ("aht,ch_kind", lambda n: (200, "outbound.auto.dial"), "100% of the rows as outbound"),
         ("aht,direction", lambda n: (200, "A"), "does not plainly say which calls are inbound"),
     ],
 )
 def test_what_may_matter_is_warned_of(write, header, extra, warning):
     with pytest.warns(ccmodel.fitting.FitWarning, match=warning):
         ccmodel.fit(write(*counts(header, extra)))
+
+
+def test_a_grid_of_skills_is_added_up_and_one_of_days_is_averaged(write):
+    rows = [("loans", 10, 20), ("cards", 30, 40)]
+    assert ccmodel.fit(write("skill,8:00,8:30", rows)).centre.calls == (40, 60)
+    assert ccmodel.fit(write("day,8:00,8:30", rows)).centre.calls == (20, 30)
+
+
+def test_an_estimate_is_the_calls_and_a_threshold_is_no_service_level(write):
+    rows = [("2025-03-17", hour, 900, 0.1, 90, 20) for hour in (8, 9)]
+    found = ccmodel.fit(write("date,hour,n_calls_in_week,share_calls,est_n_calls,sla_secs", rows))
+    assert found.centre.calls == (90, 90)
+    assert "level =" not in str(found)
+
+
+def test_a_log_of_the_queue_alone_gives_the_options_that_use_it(write):
+    stages = ["operator"] * 4 + ["queue"]
+    rows = [(f"9:{m}:07", f"9:{m}:37", stage) for m, stage in enumerate(stages * 2, 11)]
+    path = write("enqueued_time,dequeued_time,final_stage", rows)
+    assert "--column answer=dequeued_time" in str(ccmodel.fit(path))
+    assert "'queue' are left out" in str(ccmodel.fit(path))
+    found = ccmodel.fit(path, columns={"answer": "dequeued_time"}, abandoned="queue")
+    assert (found.abandonment, found.centre.patience.mean) == (0.2, 150)
 
 
 @pytest.mark.parametrize("total", [False, True])
