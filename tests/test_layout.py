@@ -28,6 +28,7 @@ ADAPTERS = {
     "ccmodel.kit.simpy_internals",
     "ccmodel.centre.compiled.jit",
     "variance.adoption.adopted",
+    "variance.adoption.distributions",
     "variance.execution.processes",
     "variance.simpy_adapter",
 }
@@ -40,9 +41,7 @@ OWED_CIRCLES = [
 OWED_PRIVATE = {
     "ccmodel.centre": {"_scales", "_standard", "_surprises", "_unscaled"},
     "ccmodel.cli": {"_check_table", "_cost_table", "_report"},
-    "variance": {"_opened", "_record", "_row"},
-    "variance.adoption": {"_one", "_unrecorded"},
-    "variance.auto": {"_recipe"},
+    "variance": {"_record"},
 }
 
 

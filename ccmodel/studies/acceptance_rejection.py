@@ -18,7 +18,7 @@ from ccmodel.studies import Published, Study, jackknife
 
 CENTRE = ccmodel.example("lecuyer-buist")
 DELTAS = (0.1, 0.01, 0.001)
-CHANGES = {f"mean × {1 - delta}": (100 * (1 - delta), 1) for delta in DELTAS}
+CHANGES = {f"mean × {1 - delta}": (100 * (1 - delta), 1.0) for delta in DELTAS}
 CHANGES["shape × 1.01"] = (100, 1.01)
 
 
@@ -85,9 +85,9 @@ def run(study: Study) -> None:
 
     figure, ax = study.figure(figsize=(8.5, 5))
     ax.set(xscale="log", xlabel="Var[Δ] (calls²)")
-    rows = {f"{c}, {m}": ours[m, c, "variance"] for c in CHANGES for m in METHODS}
+    drawn = {f"{c}, {m}": ours[m, c, "variance"] for c in CHANGES for m in METHODS}
     known = {f"{c}, inversion": paper[d, "common", "ac", "variance"] for c, d in scaled.items()}
-    intervals(rows, reference=known, ax=ax).legend(loc="upper left")
+    intervals(drawn, reference=known, ax=ax).legend(loc="upper left")
     figure.suptitle("Rejection stays in step when the scale changes, but not when the shape does")
     study.save("variances", figure)
 

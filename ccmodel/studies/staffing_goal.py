@@ -32,7 +32,7 @@ def run(study: Study) -> None:
     figure, ax = study.figure(figsize=(8, 5))
     ours: dict = {("best known", "agent-hours"): sum(BEST)}
     ours["best known", "service level"] = level(BEST)
-    rows = []
+    rows: list = []
     for index, effort in enumerate(efforts):
         plans = [
             ccmodel.staff(CENTRE, TARGET, effort=effort, **study.seeded()) for _ in range(runs)
