@@ -26,17 +26,11 @@ EXPORTERS = [name for name, text in SOURCES.items() if re.search("^__all__ =", t
 # Modules whose docstrings are still to be completed. Add nothing here.
 OWED = (
     "variance.",
-    "ccmodel.bundled",
     "ccmodel.centre",
     "ccmodel.distributions",
-    "ccmodel.errors",
-    "ccmodel.files",
-    "ccmodel.fitting",
     "ccmodel.planning",
     "ccmodel.plots.centre",
-    "ccmodel.plots.fitting",
     "ccmodel.plots.planning",
-    "ccmodel.studies",
 )
 
 

@@ -42,7 +42,7 @@ def load(
 ) -> CallCentre:
     """The centre in a scenario file, or in a CSV, TSV or workbook with a row for each interval.
 
-    docs/tables.md describes what a table may hold.
+    The manual's page on tables describes what a table may hold.
 
     Parameters
     ----------
@@ -61,12 +61,34 @@ def load(
         By default a table starts steady if it covers 24 hours or has one interval.
     period : duration, optional
         The length of a row that has no time. Or a shorter length, to split the periods into.
-    columns : mapping, optional
-        Headings by role, as in ``{"calls": "Answered+Abandoned"}``.
     missing : {"skip", "zero"}, optional
         With "zero", a blank count or an interval without a row has no calls, and is no error.
-    sheet, decimal, date_order, time_unit, encoding : str, optional
-        They settle what a table leaves ambiguous.
+    columns : mapping, optional
+        Headings by role, where they are not recognised: ``{"calls": "Answered+Abandoned"}``. A
+        number gives a column's position, from 1, and "" ignores the role.
+    sheet : str, optional
+        The sheet of a workbook. By default, the first with the most known headings.
+    decimal : {".", ","}, optional
+        The decimal mark, if numbers such as 1,234 leave it in doubt.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day and month, if dates such as 01/02/2024 leave it in doubt.
+    time_unit : {"ms", "s", "min", "h"}, optional
+        The unit of durations that are bare numbers. By default, the heading's or else seconds.
+    encoding : str, optional
+        That of text which is not Unicode, such as "cp1251". By default, Windows-1252.
+
+    Returns
+    -------
+    CallCentre
+        The scenario, with these options applied.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("plan.csv").write_text("Time,Offered,AHT\\n09:00,80,3:20\\n09:30,120,3:20")
+    >>> centre = load("plan.csv", patience="5min")
+    >>> centre.calls, centre.service.mean
+    ((80.0, 120.0), 200.0)
     """
     reading = Reading(
         columns=columns,

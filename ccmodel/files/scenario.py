@@ -34,13 +34,44 @@ def load_scenario(
 
 
 def example(name: str = "lecuyer-buist") -> CallCentre:
-    """A centre that comes with the library: "lecuyer-buist" or "multi-skill"."""
+    """A centre that comes with the library.
+
+    Parameters
+    ----------
+    name : {"lecuyer-buist", "multi-skill"}
+        L'Ecuyer and Buist's single queue, or their centre with three call types and two groups.
+
+    Returns
+    -------
+    CallCentre
+        The scenario, with its agents.
+
+    Examples
+    --------
+    >>> sum(example("lecuyer-buist").calls)
+    1660.0
+    """
     paths = {path.stem: path for path in sorted(data_path("scenarios").glob("*.toml"))}
     return load_scenario(paths[units.choice(name, paths, "example")])
 
 
 def save(centre: CallCentre, path: Path) -> None:
-    """Write `centre` as a scenario file, which `load` reads back unchanged."""
+    """Write `centre` as a scenario file, which `load` reads back unchanged.
+
+    Parameters
+    ----------
+    centre : CallCentre
+        The scenario.
+    path : path
+        The TOML file. One that exists is replaced, once the new one is whole.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> save(example().replace(threshold="30s"), "centre.toml")
+    >>> ccmodel.load("centre.toml").threshold
+    30.0
+    """
     text = to_toml(centre)
     with replacing(path) as file:
         file.write(text.encode())

@@ -26,7 +26,18 @@ from ccmodel.text_files import Path
 
 
 class FitWarning(UserWarning):
-    """The fitted centre does not describe its history in some way, or rests on too little."""
+    """The fitted centre does not describe its history in some way, or rests on too little.
+
+    Examples
+    --------
+    To stop a script at any such doubt:
+
+    >>> import ccmodel
+    >>> with warnings.catch_warnings(action="error", category=FitWarning):
+    ...     ccmodel.fit(ccmodel.data_path("samples", "counts.csv"))
+    Traceback (most recent call last):
+    ccmodel.fitting.procedure.FitWarning: the history has no handle times...
+    """
 
 
 def fit(
@@ -62,20 +73,48 @@ def fit(
 ) -> Fit:
     """Fit a centre to a table of interval counts over many days, or to a log of calls.
 
-    docs/fitting.md describes what a history may hold, and the methods.
+    It estimates the calls in each period, how much days differ, the handle times and the callers'
+    patience. Print the result to check how the file was understood. Each doubt is also issued as a
+    `FitWarning`.
 
     Parameters
     ----------
     path : path
-        A CSV, TSV or workbook.
+        A CSV, TSV or workbook, with a row for each interval or for each call.
     period : duration, optional
-        The length of the scenario's periods, such as "15min".
-    weekdays, dates, skip_dates, hours, types : optional
-        The rows to fit, as in "mon-fri", "2024-03-01..2024-03-31", "08:00-18:00" and "sales".
+        The length of the scenario's periods, such as "15min". By default it is the history's
+        interval, or 30 minutes for a log and for intervals under 15 minutes.
+    weekdays : str or list, optional
+        The weekdays to fit, such as "mon-fri" or "wed".
+    dates, skip_dates : str or list, optional
+        The dates to fit, and to leave out, such as "2024-03-01..2024-03-31,2024-04-05".
+    hours : str, optional
+        The hours to fit, such as "08:00-18:00" or "22:00-06:00".
+    types : str or list, optional
+        The call types to fit, such as "sales,support".
+    by_type : bool
+        Whether to keep the call types apart. By default they are pooled.
     week : bool
         Whether to fit a profile for each weekday, in one scenario of several days.
-    by_type, service_by_period : bool
-        Whether to keep call types apart, and to fit a log's mean handle time in each period.
+    service, patience : optional
+        A family to fit, such as "weibull"; or what the history lacks, such as "200s" or
+        "lognormal,mean=200s,cv=1.2". With ``patience="none"`` nobody hangs up.
+    service_by_period : bool
+        Whether to fit a log's mean handle time in each period.
+    wrap_up : optional
+        Likewise for after-call work, which is otherwise part of the handle time.
+    busyness : optional
+        How much days differ, in place of the estimate: a gamma shape, a standard deviation such
+        as "10%", or "none".
+    wander : {"gamma", "days", "none"}, optional
+        How rates vary within a day: by gamma factors, as on the history's own days, or not at all.
+        By default they wander if the history calls for it.
+    start : {"empty", "steady"}, optional
+        By default the centre starts steady if the history covers 24 hours or has one interval.
+    threshold : duration, optional
+        The wait that a good call stays below: 20 seconds by default.
+    service_level : {"waited", "offered", "adjusted", "answered"}, optional
+        Which calls the service level counts.
     missing : {"skip", "zero"}, optional
         Whether an interval with no row or a blank count is unknown, or had no calls. By default
         it is unknown, unless the table plainly leaves 0 blank.
@@ -83,21 +122,46 @@ def fit(
         The outcomes in a log that mean so, beside those that are known.
     instant_hangups : {"balk", "ignore"}, optional
         Whether callers who hung up with no wait refused to queue, or never reached the queue.
-    service, patience, wrap_up : optional
-        A family to fit, such as "weibull", or what the history lacks, as for `load`. Without
-        `wrap_up`, after-call work is part of the handle time.
-    busyness, threshold, service_level, start : optional
-        As for `load`, in place of what would be fitted or assumed.
-    wander : {"gamma", "days", "none"}, optional
-        How rates vary within a day: by gamma factors, as on the history's own days, or not at all.
-        By default they wander if the history calls for it.
-    columns, sheet, decimal, date_order, time_unit, encoding : optional
-        How the table is read, as for `load`.
+    columns : mapping, optional
+        Headings by role, where they are not recognised: ``{"calls": "Answered+Abandoned"}``. A
+        number gives a column's position, from 1, and "" ignores the role.
+    sheet : str, optional
+        The sheet of a workbook. By default, the first with the most known headings.
+    decimal : {".", ","}, optional
+        The decimal mark, if numbers such as 1,234 leave it in doubt.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day and month, if dates such as 01/02/2024 leave it in doubt.
+    time_unit : {"ms", "s", "min", "h"}, optional
+        The unit of durations that are bare numbers. By default, the heading's or else seconds.
+    encoding : str, optional
+        That of text which is not Unicode, such as "cp1251". By default, Windows-1252.
 
     Returns
     -------
     Fit
         Its `centre` is the scenario, and printing it gives the report.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be understood. The message gives the option that would settle it.
+
+    Notes
+    -----
+    Arrivals are Poisson, with a gamma factor for each day whose shape is matched to the variance
+    of the daily totals. Patience is fitted by maximum likelihood, with answered calls censored at
+    their wait. The manual's page on fitting has the other methods, and the layouts that are read.
+
+    Examples
+    --------
+    This log was simulated with a mean handle time of 200 s and a mean patience of 300 s.
+
+    >>> import ccmodel
+    >>> found = ccmodel.fit(ccmodel.data_path("samples", "calls.csv"), period="1h")
+    >>> found.centre.calls
+    (50.0, 69.3, 51.4)
+    >>> [round(end) for end in found.intervals["patience"]]
+    [275, 342]
     """
     reading: dict[str, Any] = {
         "columns": columns,

@@ -37,8 +37,9 @@ class Fit(Findings):
     missing_intervals : dict
         For each day with gaps, the times that it lacks.
     rows_used : int
+        The rows that were fitted.
     rows_left_out : dict
-        Counts of rows, the latter by reason.
+        The others, counted by reason.
     calls_by_type : dict
         The expected calls of each type, in each of the scenario's periods.
     abandonment : float or None
@@ -46,13 +47,36 @@ class Fit(Findings):
     intervals : dict
         95% intervals for the "busyness" shape and the "service" and "patience" means, if fitted.
     assumptions, warnings : list of str
+        What the reading took for granted, and what is in doubt.
+    evidence
+        The history as the report and the plots need it. Its fields may change.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> found = ccmodel.fit(ccmodel.data_path("samples", "calls.csv"))
+    >>> print(found.report())
+    calls.csv: 1,707 of 1,707 rows used
+    Each row is read as one call.
+    ...
+    >>> round(found.to_dict()["daily_calls"])
+    171
+    >>> found.save("centre.toml")
+    >>> found.to_csv("calls-by-period.csv")
+    >>> found.plot().savefig("fit.png")
     """
 
     def __repr__(self) -> str:
         return "\n".join([self.report(), *(printable(f"Warning: {w}.") for w in self.warnings)])
 
     def report(self) -> str:
-        """The report without the warnings. It opens with how the table was understood."""
+        """The report without the warnings. It opens with how the table was understood.
+
+        Returns
+        -------
+        str
+            Lines of plain text.
+        """
         rows = self.rows_used + sum(self.rows_left_out.values())
         lines = [f"{self.evidence.source}: {self.rows_used:,} of {rows:,} rows used"]
         for reason, count in self.rows_left_out.items():
@@ -130,7 +154,13 @@ class Fit(Findings):
         return aligned(rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """The scenario's figures and the report, in JSON's own types. Times are seconds."""
+        """The scenario's figures and the report, in JSON's own types. Times are seconds.
+
+        Returns
+        -------
+        dict
+            What `ccmodel fit --json` prints.
+        """
         centre, calls = self.centre, self.centre.expected_calls.sum(axis=0)
         report: dict[str, Any] = {"period": centre.period, "periods": centre.period_labels}
         report |= {"calls": calls, "daily_calls": calls.sum() / len(centre.days or [None])}
@@ -148,7 +178,15 @@ class Fit(Findings):
         return plain(report | public)
 
     def save(self, path: Path, *, overwrite: bool = False) -> None:
-        """Write the scenario, with the report as comments."""
+        """Write the scenario, with the report as comments.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+        overwrite : bool
+            Whether to replace one that exists.
+        """
         comments = "".join(f"# {line}".rstrip() + "\n" for line in repr(self).split("\n"))
         contents = f"{comments}\n{to_toml(self.centre)}".encode(errors="replace")
         _check_new(path, overwrite)
@@ -156,7 +194,15 @@ class Fit(Findings):
             file.write(contents)
 
     def to_csv(self, path: Path, *, overwrite: bool = False) -> None:
-        """Write the expected calls in each period, in all and by type, for a spreadsheet."""
+        """Write the expected calls in each period, in all and by type, for a spreadsheet.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+        overwrite : bool
+            Whether to replace one that exists.
+        """
         centre, grid = self.centre, self.evidence.grid
         parts = centre.periods_a_day // grid.counts.shape[1]
         counts = np.ma.masked_invalid(grid.counts).repeat(parts, axis=1) / parts
@@ -180,7 +226,13 @@ class Fit(Findings):
         write_csv([names, *zip(*values, strict=True)], path, mark=True)
 
     def plot(self) -> "Figure":
-        """The fit against the data: calls by period, daily totals, handle times and patience."""
+        """The fit against the data: calls by period, daily totals, handle times and patience.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Every panel that the history has data for.
+        """
         from ccmodel.plots.fitting import diagnostics
 
         return diagnostics(self)

@@ -17,7 +17,23 @@ _MOST_LINES = 200
 
 
 def diagnostics(fit: Findings) -> Figure:
-    """Every panel that the history has data for."""
+    """A fit against its history: calls by period, daily totals, handle times and patience.
+
+    Parameters
+    ----------
+    fit : Fit
+        What `ccmodel.fit` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Every panel that the history has data for.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> diagnostics(ccmodel.fit(ccmodel.data_path("samples", "calls.csv"))).savefig("fit.png")
+    """
     panels = [_calls]
     if len(fit.days) > len(fit.evidence.grid.profiles):
         panels += [_days, _totals, _dispersion]

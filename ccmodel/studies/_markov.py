@@ -45,7 +45,7 @@ def markov_chain(centre: CallCentre, *, at: ArrayLike | None = None) -> dict[str
     ...     patience={"dist": "exponential", "mean": "5min"},
     ... )
     >>> print(f"{markov_chain(centre)['service_level']:.4f}")
-    0.7
+    0.7300
     """
     _check(centre)
     u = np.ravel(special.ndtr(_NORMAL_SCORES) if at is None else at)

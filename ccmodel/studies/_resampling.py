@@ -33,7 +33,7 @@ def jackknife(statistic: Callable[[Array], Mapping[Any, Any]], rows: ArrayLike) 
     --------
     >>> found = jackknife(lambda rows: {"variance": rows.var(ddof=1)}, [3, 1, 4, 1, 5, 9, 2, 6])
     >>> print(f"{found['variance'].mean:.1f} ± {found['variance'].std_error:.1f}")
-    7.6
+    7.6 ± 4.0
     """
     rows = np.asarray(rows)
     count = min(whole("the number of rows", len(rows), 2), _MOST_GROUPS)

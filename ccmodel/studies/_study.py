@@ -53,6 +53,20 @@ class Study:
     100
     >>> study.table("squares", {"n": [1, 2], "square": [1, 4]})
     Wrote figures...mine-squares.csv
+    >>> study.seeded(), study.options()["seed"]
+    ({'seed': 1000001, 'workers': 1}, 1000002)
+    >>> figure, ax = study.figure()
+    >>> study.save("empty", figure)
+    Wrote figures...mine-empty.png
+    >>> ours = {("good", "variance"): Estimate(77_000, 400, 1, 99)}
+    >>> study.compare("variance", "Good calls", ours, Published("lecuyer-buist-2008-curves"))
+    <BLANKLINE>
+    Good calls
+    ...77246...-0.6
+    Wrote figures...mine-variance.csv
+
+    A script of your own ends with ``Study.main(run)``, and then takes the options of
+    ``ccmodel study``.
     """
 
     def __init__(
@@ -79,7 +93,13 @@ class Study:
 
     @classmethod
     def main(cls, run: Callable[["Study"], None]) -> None:
-        """Call `run` with the study that a script's command line asks for."""
+        """Call `run` with the study that a script's command line asks for.
+
+        Parameters
+        ----------
+        run : callable
+            Takes the `Study`, which is named after the script.
+        """
         parser = argparse.ArgumentParser(
             description=sys.modules[run.__module__].__doc__, allow_abbrev=False
         )
@@ -93,31 +113,83 @@ class Study:
             parser.exit(130, f"{parser.prog}: interrupted\n")
 
     def size(self, *, quick: T, default: T, full: T) -> T:
-        """The one of these that the scale asks for."""
+        """The one of these that the scale asks for.
+
+        Parameters
+        ----------
+        quick, default, full
+            A sample size, or anything else, for each scale.
+
+        Returns
+        -------
+        object
+            The one for this run.
+        """
         return {"quick": quick, "default": default, "full": full}[self._scale]
 
     def seeded(self) -> dict[str, Any]:
-        """The `seed` and `workers` of one experiment. Each call gives a new, independent seed."""
+        """The `seed` and `workers` of one experiment. Each call gives a new, independent seed.
+
+        Returns
+        -------
+        dict
+            Keyword arguments. Use the same ones twice for common random numbers.
+        """
         self._seed += 1
         return {"seed": self._seed, "workers": self._workers}
 
     def options(self) -> dict[str, Any]:
-        """`seeded`, for an estimator's run, with Student's interval as in the sources."""
+        """`seeded`, for an estimator's run, with Student's interval as in the sources.
+
+        Returns
+        -------
+        dict
+            Keyword arguments for `run`.
+        """
         return self.seeded() | {"interval": "student"}
 
     def figure(self, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
-        """A figure and its styled axes, as `pyplot.subplots` gives them."""
+        """A figure and its styled axes, as `pyplot.subplots` gives them.
+
+        Parameters
+        ----------
+        rows, columns : int
+            The grid of panels.
+        **options
+            Passed to `pyplot.subplots`.
+
+        Returns
+        -------
+        tuple
+            The figure, and its axes.
+        """
         return style.new_figure(rows, columns, **options)
 
     def save(self, name: str, figure: Figure) -> None:
-        """Write a figure in each format, and close it."""
+        """Write a figure in each format, and close it.
+
+        Parameters
+        ----------
+        name : str
+            The end of the files' name.
+        figure : matplotlib.figure.Figure
+            What to write.
+        """
         _label_short_log_axes(figure)
         for kind in sorted(self._formats):
             style.save(figure, path := self._path(name, kind))
             terminal.show(f"Wrote {path}")
 
     def table(self, name: str, columns: Mapping[str, ArrayLike]) -> None:
-        """Write columns of equal length as CSV."""
+        """Write columns of equal length as CSV.
+
+        Parameters
+        ----------
+        name : str
+            The end of the file's name.
+        columns : mapping
+            From headings to values.
+        """
         cells = [np.asarray(column).tolist() for column in columns.values()]
         self._write(name, [list(columns), *zip(*cells, strict=True)])
 
