@@ -36,12 +36,10 @@ ADAPTERS = {
 # Faults that are still to be mended. Add nothing here.
 OWED_CIRCLES = [
     {"ccmodel.centre"},
-    {"variance.results"},
 ]
 OWED_PRIVATE = {
     "ccmodel.centre": {"_scales", "_standard", "_surprises", "_unscaled"},
     "ccmodel.cli": {"_check_table", "_cost_table", "_report"},
-    "variance": {"_record"},
 }
 
 
