@@ -11,7 +11,9 @@ Cell = dict[str, Any]
 Notebook = dict[str, Any]
 
 _IN_A_CHECKOUT = {"lessons": "notebooks", "manual": "docs"}
-_FOLD = "<details>\n<summary><b>Predict, look at the result, then open this to read on</b></summary>"
+_FOLD = (
+    "<details>\n<summary><b>Predict, look at the result, then open this to read on</b></summary>"
+)
 _LINK = re.compile(r"!?\[([^]]*)\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)( · )?")
 _CODE = re.compile(r"(^```.*?^```$)", re.S | re.M)
 
@@ -66,7 +68,12 @@ def _cleared(cell: Cell) -> Cell:
 
 def _page(path: Path) -> Notebook:
     """Jupyter opens a Markdown file as plain text, but renders the same text in a notebook."""
-    cell = {"cell_type": "markdown", "id": "page", "metadata": {}, "source": path.read_text("utf-8")}
+    cell = {
+        "cell_type": "markdown",
+        "id": "page",
+        "metadata": {},
+        "source": path.read_text("utf-8"),
+    }
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     return {"cells": [cell], "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 5}
 

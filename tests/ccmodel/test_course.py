@@ -80,7 +80,12 @@ def test_a_slider_has_a_picture_for_each_value_and_keeps_text_as_text():
 
 @pytest.mark.parametrize(
     ("values", "start", "words"),
-    [([], None, "from 1 to"), (range(10**9), None, "from 1 to"), ([1], 2, "start"), ([1], 1, "drew")],
+    [
+        ([], None, "from 1 to"),
+        (range(10**9), None, "from 1 to"),
+        ([1], 2, "start"),
+        ([1], 1, "drew"),
+    ],
 )
 def test_a_bad_slider_is_refused(values, start, words):
     with pytest.raises(InputError, match=words):
