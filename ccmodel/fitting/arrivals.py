@@ -15,6 +15,7 @@ from ccmodel.fitting.history import History
 from ccmodel.fitting.unusual import unusual_days
 
 WANDERS = ("gamma", "days", "none")
+_DAYS_TO_RESAMPLE = 30  # fewer would give a simulation too few kinds of day
 
 
 @dataclass
@@ -67,7 +68,7 @@ def _wander(
         if choice != "none" and not enough:
             raise history.error(f"{days} days without gaps are too few to fit a wander")
     elif excess and enough and automatic:
-        choice = "gamma"
+        choice = "days" if days >= _DAYS_TO_RESAMPLE else "gamma"
         why = f"chosen because {excess}; --wander none leaves it out"
     if choice == "days":
         return wandering.profiles(residuals), why

@@ -50,9 +50,10 @@ def test_gamma_wander_is_recovered(fit, correlation):
 def test_real_days_are_resampled_without_counting_chance_twice(fit):
     counts = wandering(300, 0.6, 1)
     thinned = np.random.default_rng(2).binomial(counts, 0.2)
-    found = fit(thinned, wander="days")
+    found = fit(thinned)
     centre, means = found.centre, thinned.mean(axis=0)
     assert len(centre.wander.profiles) == 300
+    assert "chosen because periods are more variable" in str(found)
     modelled = means + means**2 * ((1 + centre.busyness.cv**2) * (1 + centre.wander.moments[0]) - 1)
     assert np.mean(modelled / thinned.var(axis=0, ddof=1)) == pytest.approx(1, abs=0.03)
 
@@ -72,9 +73,7 @@ def test_wander_is_left_out_when_not_called_for_or_not_wanted(fit):
     assert fit(rng.poisson(RATES * rng.gamma(100, 0.01, (40, 1)))).centre.wander is None
     found = fit(wandering(40, 0.5, 1), wander="none")
     assert found.centre.wander is None
-    chosen = fit(wandering(20, 0.5, 1))
-    assert chosen.centre.wander.shape > 0
-    assert "chosen because periods are more variable" in str(chosen)
+    assert fit(wandering(20, 0.5, 1)).centre.wander.shape > 0
     assert "more variable than one daily factor" in found.warnings[0]
     with pytest.raises(InputError, match="3 days without gaps are too few"):
         fit(wandering(3, 0.5, 1), wander="gamma")
