@@ -14,12 +14,13 @@ from variance.controls.regression import Sums, penalised
 from variance.controls.schemes import AUTOMATIC
 from variance.designs.strata import Strata
 from variance.groups import Groups
-from variance.learned.crossfit import FOLDS, Learning, dynamics_of, learn
+from variance.learned.crossfit import FOLDS, Learning, dynamics_of, learn, learn_changes
 from variance.learned.findings import findings
 from variance.learned.plan import Columns
 from variance.learned.watching import Watched
 from variance.models import Wrapper
 from variance.outputs import named_outputs
+from variance.results.changes import BASE
 from variance.results.summary import Layout
 from variance.streams import Streams
 from variance.table import LEARNED
@@ -63,6 +64,17 @@ class Learned:
         )
 
 
+def _bases(layout: Layout) -> dict[int, int]:
+    """For each column of a change, the column of the value that it starts from."""
+    every = range(layout.width)
+    return {
+        change: base
+        for name, at in layout.columns.items()
+        if BASE + name in layout.columns
+        for change, base in zip(every[at], every[layout.columns[BASE + name]], strict=True)
+    }
+
+
 def _subtract(controls: Array, members: Array, values: Array) -> Array:
     return values - controls[members]
 
@@ -86,7 +98,14 @@ class Lesson:
         by_size = sorted(layout.columns.values(), key=lambda at: at.stop - at.start)
         columns = [column for at in by_size for column in range(at.start, at.stop)][:_MOST_COLUMNS]
         dynamics = [dynamics_of(traces[:traced]) for traces in sides]
-        return cls(outputs, columns, learn(dynamics, outputs[:, columns]))
+        if len(dynamics) == 1 or not (bases := _bases(layout)):
+            return cls(outputs, columns, learn(dynamics, outputs[:, columns]))
+        # A base depends on the first side alone, so it is taken as a change to nothing.
+        before = np.zeros_like(outputs)
+        before[:, list(bases)] = outputs[:, list(bases.values())]
+        before[:, list(bases.values())] = -outputs[:, list(bases.values())]
+        learning = learn_changes(dynamics, outputs[:, columns], before[:, columns])
+        return cls(outputs, columns, learning)
 
     def variance_left(self) -> Array:
         """The share of each column's variance that the controls leave."""

@@ -66,6 +66,23 @@ def learn(sides: list[Dynamics], outputs: Array) -> Learning:
     return Learning(np.concatenate([part.controls for part in parts], 2), weights)
 
 
+def learn_changes(sides: list[Dynamics], changes: Array, bases: Array) -> Learning:
+    """The controls for the changes from one side, whose own outputs are `bases`, to the other.
+
+    A fit to the change itself suits a small one, and a fit to each side suits a large one.
+    """
+    direct = learn(sides, changes)
+    before, after = learn(sides[:1], -bases), learn(sides[1:], bases + changes)
+    both = np.stack([direct.controls, before.controls + after.controls], axis=1)
+    trust = _trust_by_fold(both, changes)
+    in_direct, in_own = trust.mean(axis=0)
+    own = before.weights + after.weights
+    return Learning(
+        np.einsum("fvo,fvro->fro", trust, both),
+        [in_direct * a + in_own * b for a, b in zip(direct.weights, own, strict=True)],
+    )
+
+
 def _learn(sides: list[Dynamics], outputs: Array) -> Learning:
     runs, width = outputs.shape
     folds = np.arange(runs) % FOLDS
@@ -80,12 +97,17 @@ def _learn(sides: list[Dynamics], outputs: Array) -> Learning:
     without = left_out.T[:, None, :] * left_out.T[folds]
     without /= without.sum(axis=2, keepdims=True)
     by_view = np.einsum("frs,vsro->fvro", without, by_fit)
-    trust = np.array([_trust(by_view[f][:, folds != f], outputs[folds != f]) for f in range(FOLDS)])
+    trust = _trust_by_fold(by_view, outputs)
     overall = np.einsum("fvo,sf->vso", trust, left_out) / left_out.sum()
     return Learning(
         np.einsum("fvo,fvro->fro", trust, by_view),
         [np.einsum("vso,vscto->cto", overall, each) for each in weights],
     )
+
+
+def _trust_by_fold(views: Array, outputs: Array) -> Array:
+    others = np.arange(len(outputs)) % FOLDS != np.arange(FOLDS)[:, None]
+    return np.array([_trust(views[f][:, runs], outputs[runs]) for f, runs in enumerate(others)])
 
 
 def _trust(views: Array, outputs: Array) -> Array:

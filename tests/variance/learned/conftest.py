@@ -8,7 +8,7 @@ import simpy
 def clinic():
     """Plain SimPy, with a coin that sends some patients on to a doctor."""
 
-    def clinic(nurses=1, hours=2):
+    def clinic(nurses=1, hours=2, gap=2):
         env, waits = simpy.Environment(), []
         nurse, doctor = simpy.Resource(env, nurses), simpy.Resource(env)
 
@@ -26,7 +26,7 @@ def clinic():
         def door():
             while True:
                 env.process(patient())
-                yield env.timeout(random.expovariate(1 / 2))
+                yield env.timeout(random.expovariate(1 / gap))
 
         env.process(door())
         env.run(60 * hours)

@@ -36,6 +36,11 @@ def test_auto_learns_from_ten_runs_and_says_what_it_found(clinic):
     np.testing.assert_equal(results.samples, plain.samples)
 
 
+def test_a_queue_that_grows_all_day_is_learned_too(clinic):
+    overloaded = vr.adopt(partial(clinic, gap=0.8))
+    assert vr.Auto(overloaded).run(50, seed=1)["wait"].variance_reduction > 5
+
+
 def test_both_sides_of_a_difference_are_watched(clinic):
     change = vr.Difference(vr.adopt(clinic), vr.adopt(partial(clinic, nurses=2)))
     ours, plain = (method(change).run(100, seed=1)["wait"] for method in (vr.Auto, vr.MonteCarlo))

@@ -2,6 +2,8 @@
 
 import random
 import tracemalloc
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from variance.learned import recorder, scores
 from variance.learned.plan import Columns
 from variance.learned.telltale import Telltale
 from variance.learned.watching import watched
+from variance.learned.work import time_to_run
 from variance.models import evaluate
 from variance.streams import Batch
 
@@ -166,3 +169,60 @@ def test_a_telltale_is_its_number_and_tells_its_threshold(uniform, scale, shift,
     limit = threshold * scale + shift
     assert (number < limit) == (float(number) < limit)
     assert found == [pytest.approx(threshold)]
+
+
+def counter(drawn):
+    def model(streams):
+        env, waits = simpy.Environment(), []
+        clerk = simpy.Resource(env)
+
+        def customer(service):
+            came = env.now
+            with clerk.request() as request:
+                yield request
+                waits.append(env.now - came)
+                yield env.timeout(service())
+
+        def door():
+            while True:
+                yield env.timeout(streams["gap"].exponential())
+                env.process(customer(drawn(streams["service"])))
+
+        env.process(door())
+        env.run(150)
+        return np.mean(waits)
+
+    return model
+
+
+def on_arrival(stream):
+    return partial(float, stream.exponential(0.8))
+
+
+def test_a_time_that_is_drawn_on_arrival_is_followed_to_its_queue():
+    table, columns, _, areas, _ = record(counter(on_arrival), 30)
+    assert "service times at 'clerk'" in columns.channels
+    work = areas[:, :, columns.areas.index("time to run of service times at 'clerk'")].sum(axis=1)
+    # Poisson arrivals see the time average of the work, and wait for as long.
+    assert np.corrcoef(work, table.outputs["value"])[0, 1] > 0.95
+    assert 0.8 * work.mean() / 150 == pytest.approx(table.outputs["value"].mean(), rel=0.25)
+
+
+def test_whole_number_times_are_times():
+    _, columns, *_ = record(counter(lambda stream: lambda: int(2 * stream.random())))
+    assert "service times at 'clerk'" in columns.channels
+
+
+@given(st.integers(0, 1000), st.integers(1, 38))
+def test_the_work_at_a_draw_owes_nothing_to_that_draw_or_to_any_later(seed, cut):
+    plan = SimpleNamespace(
+        timed=[0, 1], ahead={0: [0]}, timed_rows=np.arange(3), mean_durations=np.ones(2)
+    )
+    rng = np.random.default_rng(seed)
+    ours, theirs = rng.integers(0, 3, (2, 4, 40))
+    theirs[:, : cut + 1], theirs[2, cut] = ours[:, : cut + 1], ours[2, cut] + 5
+    work = [
+        time_to_run(plan, channel, 1.0 * gaps.cumsum(), 1.0 * durations, lengths[None])
+        for channel, gaps, durations, lengths in (ours, theirs)
+    ]
+    np.testing.assert_array_equal(*(each[:, : cut + 1] for each in work))
