@@ -80,7 +80,22 @@ def adopt(
 
 
 class Adopted:
-    """The model that `adopt` returns."""
+    """The model that `adopt` returns.
+
+    Attributes
+    ----------
+    function, names, by_process, quiet
+        As given to `adopt`.
+
+    Examples
+    --------
+    >>> import random, variance as vr
+    >>> model = vr.adopt(lambda: random.uniform(2, 4))
+    >>> model(vr.Streams(seed=1)) == model(vr.Streams(seed=1))
+    True
+    >>> model.sources(runs=3)
+    {'uniform': 1.0}
+    """
 
     def __init__(
         self,
@@ -111,7 +126,18 @@ class Adopted:
         return {**vars(self), "_found": None}
 
     def sources(self, runs: int = 10) -> dict[str, float]:
-        """Each stream's name, and its mean number of draws in some trial runs."""
+        """The places in the function's code that draw.
+
+        Parameters
+        ----------
+        runs
+            How many trial runs to make.
+
+        Returns
+        -------
+        dict
+            Each stream's name, with its mean number of draws.
+        """
         totals: Counter[str] = Counter()
         batch = Batch(0, range(whole("runs", runs)))
         for row in range(len(batch)):

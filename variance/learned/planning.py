@@ -177,7 +177,7 @@ def _channels(pilot: Pilot) -> list[_Channel]:
             at = 1
         keys = sorted({key[at] for key in uses}) if at else []
         if not keys or len(keys) - 1 > room:
-            channel.seized = int(resources.pop()) if len(resources) == 1 else -1
+            channel.seized = int(max(resources)) if len(resources - {-1}) == 1 else -1
             channels.append(channel)
             continue
         room -= len(keys) - 1

@@ -41,9 +41,12 @@ def rewards(sides: Sequence[Dynamics], outputs: Array, trains: Array) -> list[Re
 
 
 def _profiles(cells: int) -> Array:
-    """The share of each cell that lies in each window."""
+    """The share of each cell that lies in each window; and last, that of the run still to come.
+
+    That suits an output that counts only the customers who finish, in a queue that keeps growing.
+    """
     edges = np.clip(np.linspace(0, 1, cells + 1), _WINDOWS[:, :1], _WINDOWS[:, 1:])
-    return np.diff(edges) * cells
+    return np.vstack([np.diff(edges) * cells, 1 - (np.arange(cells) + 0.5) / cells])
 
 
 def _with_changes(widths: list[int], names: Sequence[list[str]]) -> Array:

@@ -35,6 +35,41 @@ class Batch:
     A model's batch form reads them with `uniforms`. A design builds a changed batch with `repeat`,
     `split`, `fix` and `transform`. Whatever the order of those calls, a uniform is first drawn or
     fixed, then transformed, and last confined to its stratum.
+
+    Parameters
+    ----------
+    seed
+        The seed of the run.
+    replications
+        Each row's replication number.
+    generator
+        The source of uniforms. The default is SFC64.
+
+    Examples
+    --------
+    >>> import numpy as np, variance as vr
+    >>> batch = vr.Batch(1, range(3))
+    >>> batch.uniforms("work", 2).shape
+    (3, 2)
+    >>> len(batch.peek("gaps", [1, 2, 3]))
+    6
+    >>> batch.record_draws("gaps", [1, 1, 2])
+    >>> batch.draws["gaps"]
+    array([1, 1, 2])
+    >>> np.allclose(batch.renamed("other.").uniforms("work"), batch.uniforms("work"))
+    False
+
+    Antithetic pairs, independent pairs, and designs that act on one draw:
+
+    >>> pairs = batch.repeat(2).transform(lambda u, flip: abs(flip - u), np.tile([0, 1], 3))
+    >>> pairs.uniforms("work").reshape(3, 2).sum(axis=1)
+    array([1., 1., 1.])
+    >>> batch.split(2).replications_of("work").tolist()
+    [0, 1, 2, 3, 4, 5]
+    >>> batch.fix("work", 0, [0.25, 0.5, 0.75]).uniforms("work").ravel()
+    array([0.25, 0.5 , 0.75])
+    >>> bool(batch.confine("work", 0, np.tile([0.9, 1], (3, 1))).uniforms("work").min() > 0.9)
+    True
     """
 
     def __init__(
@@ -75,15 +110,40 @@ class Batch:
     # For batch models
 
     def uniforms(self, name: str, count: int = 1) -> Array:
-        """The first `count` uniforms of a stream, as an array of shape (rows, count)."""
+        """The first uniforms of a stream, counted as drawn. A second call gives the same ones.
+
+        Parameters
+        ----------
+        name
+            The stream's name.
+        count
+            How many uniforms each row takes.
+
+        Returns
+        -------
+        array
+            Of shape (rows, count).
+        """
         counts = np.full(len(self), whole("count", count, 0))
         self.record_draws(name, counts)
         return self.peek(name, counts).reshape(len(self), counts[0] if len(self) else count)
 
     def peek(self, name: str, counts: ArrayLike, fill: Callable[..., Array] | None = None) -> Array:
-        """The first `counts[i]` uniforms of each row, end to end, not yet counted as drawn.
+        """The first uniforms of a stream, not yet counted as drawn.
 
-        A compiled engine may pass `fill(states, counts)`, its own copy of the default generator.
+        Parameters
+        ----------
+        name
+            The stream's name.
+        counts
+            How many for each row, or one number for all.
+        fill
+            A compiled engine's own copy of the default generator, as ``fill(states, counts)``.
+
+        Returns
+        -------
+        array
+            The rows' uniforms, end to end.
         """
         name = self._prefix + stream_name(name)
         counts = np.array(np.broadcast_to(counts, len(self)), np.int64)
@@ -110,13 +170,32 @@ class Batch:
         return values
 
     def record_draws(self, name: str, counts: ArrayLike) -> None:
-        """Say how many of the uniforms from `peek` each row used."""
+        """Say how many of the uniforms from `peek` each row used.
+
+        Parameters
+        ----------
+        name
+            The stream's name.
+        counts
+            Each row's count, including any uniform that only told it to stop.
+        """
         name = self._prefix + stream_name(name)
         used = self.draws.setdefault(name, np.zeros(len(self), np.int64))
         np.maximum(used, counts, out=used)
 
     def renamed(self, prefix: str) -> "Batch":
-        """The same rows with `prefix` before each stream's name, so on independent numbers."""
+        """The same rows on independent numbers.
+
+        Parameters
+        ----------
+        prefix
+            What to put before each stream's name.
+
+        Returns
+        -------
+        Batch
+            A view that shares the record of draws.
+        """
         view = copy(self)
         view._prefix = self._prefix + prefix
         return view
@@ -124,11 +203,35 @@ class Batch:
     # For designs
 
     def replications_of(self, name: str) -> Array:
-        """The replication that each row takes that stream from."""
+        """The replication that each row takes that stream from.
+
+        Parameters
+        ----------
+        name
+            The stream's name.
+
+        Returns
+        -------
+        array
+            A replication number for each row.
+        """
         return self._shared.get(name, self.replications)
 
     def repeat(self, size: int, streams: Collection[str] | None = None) -> "Batch":
-        """`size` rows for each row, with the same numbers in `streams`, or in all if None."""
+        """Several rows for each row, with the same numbers.
+
+        Parameters
+        ----------
+        size
+            The rows to make of each.
+        streams
+            The streams whose numbers they share. The default is all.
+
+        Returns
+        -------
+        Batch
+            The new rows, with those of one group together.
+        """
         if streams is None:
             return self[np.repeat(np.arange(len(self)), size)]
         grown = self.split(size)
@@ -137,7 +240,18 @@ class Batch:
         return grown
 
     def split(self, size: int) -> "Batch":
-        """`size` rows for each row, with random numbers that are independent of one another."""
+        """Several rows for each row, with numbers that are independent of one another.
+
+        Parameters
+        ----------
+        size
+            The rows to make of each.
+
+        Returns
+        -------
+        Batch
+            The new rows, with those of one group together.
+        """
         grown = self.repeat(size)
         within = np.tile(np.arange(size, dtype=np.uint64), len(self))
         grown.replications = grown.replications * np.uint64(size) + within
@@ -145,7 +259,22 @@ class Batch:
         return grown
 
     def fix(self, name: str, position: int, values: ArrayLike) -> "Batch":
-        """A batch in which that draw of that stream has the given uniform in each row."""
+        """Set one draw's uniform.
+
+        Parameters
+        ----------
+        name
+            The stream's name.
+        position
+            Which of its draws, from 0.
+        values
+            The uniform for each row, or one for all.
+
+        Returns
+        -------
+        Batch
+            A changed copy.
+        """
         column = np.broadcast_to(np.asarray(values, float), len(self))
         if not np.all((column >= 0) & (column <= 1)):
             raise ValueError(f"the uniforms given for the stream {name!r} must lie in [0, 1]")
@@ -159,9 +288,21 @@ class Batch:
         parameter: ArrayLike,
         streams: Collection[str] | None = None,
     ) -> "Batch":
-        """A batch in which each uniform u of a row becomes ``function(u, parameter[row])``.
+        """Replace each uniform u of a row by ``function(u, parameter[row])``.
 
-        The function must work on arrays, and must map a uniform to a uniform.
+        Parameters
+        ----------
+        function
+            Works on arrays, and maps a uniform to a uniform.
+        parameter
+            A value for each row, or one for all.
+        streams
+            The streams to change. The default is all.
+
+        Returns
+        -------
+        Batch
+            A changed copy.
         """
         chosen = None if streams is None else frozenset(map(stream_name, streams))
         change = _Transform(function, np.broadcast_to(parameter, len(self)), chosen)
@@ -170,7 +311,22 @@ class Batch:
         return changed
 
     def confine(self, name: str, position: int, bounds: Array) -> "Batch":
-        """A batch in which that draw is scaled into each row's (low, high)."""
+        """Scale one draw's uniform into a stratum.
+
+        Parameters
+        ----------
+        name
+            The stream's name.
+        position
+            Which of its draws, from 0.
+        bounds
+            The (low, high) of each row.
+
+        Returns
+        -------
+        Batch
+            A changed copy.
+        """
         changed = self._unused_copy()
         changed._boxes = {**self._boxes, (name, position): bounds}
         return changed

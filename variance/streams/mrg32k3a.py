@@ -34,11 +34,26 @@ _BLOCK = 1024
 class MRG32k3a:
     """A generator for `Streams` that gives SSJ's numbers. Replication r is substream r.
 
-    `streams` lists names in the order in which an SSJ program creates its streams. A name that is
-    a whole number is that stream, and any other gets a distant stream from its hash.
+    Parameters
+    ----------
+    streams
+        Names, in the order in which an SSJ program creates its streams. A name that is a
+        whole number is that stream, and any other gets a distant stream from its hash.
+    package_seed
+        Six whole numbers, from which the seeds 0 and 12345 start. Any other seed starts from
+        a hash, since states with six equal words are multiples of one another and would give
+        related numbers.
 
-    The seeds 0 and 12345 start from `package_seed`. Any other seed starts from a hash, since
-    states with six equal words are multiples of one another and would give related numbers.
+    Examples
+    --------
+    >>> import numpy as np, variance as vr
+    >>> generator = vr.MRG32k3a(["arrivals", "service"])
+    >>> round(vr.Streams(generator=generator)["arrivals"].random(), 6)
+    0.127011
+    >>> generator.open(0, "arrivals", 0)(2).round(6)
+    array([0.127011, 0.318528])
+    >>> generator.uniforms(0, "arrivals", np.zeros(1, np.uint64), np.array([2])).round(6)
+    array([0.127011, 0.318528])
     """
 
     streams: tuple[str, ...]
@@ -76,12 +91,36 @@ class MRG32k3a:
         return _jumped(start, replications, _SUBSTREAM_BITS)
 
     def open(self, seed: int, name: str, replication: int) -> Supply:
-        """One replication's stream, from its start."""
+        """One replication's stream, from its start.
+
+        Parameters
+        ----------
+        seed, name, replication
+            Which stream.
+
+        Returns
+        -------
+        callable
+            Returns the next so many uniforms.
+        """
         states = self._states(seed, name, np.array([replication], np.uint64))
         return lambda count: _advance(states, count)[0]
 
     def uniforms(self, seed: int, name: str, replications: Array, counts: Array) -> Array:
-        """The first `counts[i]` uniforms of each replication, end to end."""
+        """The first `counts[i]` uniforms of each replication, end to end.
+
+        Parameters
+        ----------
+        seed, name
+            Which stream.
+        replications, counts
+            Arrays of the same length.
+
+        Returns
+        -------
+        array
+            The uniforms.
+        """
         longest = int(counts.max(initial=0))
         values = _advance(self._states(seed, name, replications), longest)
         return values[np.arange(longest) < counts[:, None]]

@@ -14,6 +14,27 @@ class Streams:
     """One replication's random numbers: ``streams["service"]`` is the stream of that name.
 
     A uniform depends only on the seed, the name, the replication and its position in the stream.
+
+    Parameters
+    ----------
+    seed
+        The seed of the run.
+    replication
+        The replication's number. Row i of a crude run is replication i.
+    generator
+        The source of uniforms. The default is SFC64.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> streams = vr.Streams(seed=1, replication=3)
+    >>> first = streams["service"].exponential(4)
+    >>> streams.draws
+    {'service': 1}
+    >>> first == streams.restarted()["service"].exponential(4)
+    True
+    >>> first == vr.Streams.from_batch(vr.Batch(1, range(5)), 3)["service"].exponential(4)
+    True
     """
 
     __slots__ = ("_batch", "_by_name", "_opened", "_prefix", "_row", "_watch")
@@ -27,7 +48,20 @@ class Streams:
 
     @classmethod
     def from_batch(cls, batch: Batch, row: int) -> "Streams":
-        """The streams of one row of a batch."""
+        """The streams of one row of a batch.
+
+        Parameters
+        ----------
+        batch
+            The numbers of several replications, perhaps arranged by a design.
+        row
+            Which of them.
+
+        Returns
+        -------
+        Streams
+            At their start.
+        """
         streams = cls.__new__(cls)
         prefix = batch._prefix
         if prefix:
@@ -70,7 +104,18 @@ class Streams:
         return counts
 
     def restarted(self, prefix: str = "") -> "Streams":
-        """The same numbers from the start, for a second model; with a `prefix`, others."""
+        """The same numbers from the start, for a second model.
+
+        Parameters
+        ----------
+        prefix
+            Goes before each stream's name, which gives independent numbers instead.
+
+        Returns
+        -------
+        Streams
+            At their start. What they hand out counts in `draws` too.
+        """
         again = Streams.__new__(Streams)
         again._attach(self._batch, self._row, self._prefix + prefix, self._opened)
         again._watch = self._watch and self._watch.again(prefix)

@@ -42,10 +42,26 @@ _WHOLE = frozenset({int, _Integer})
 
 
 class Stream(UniformStream):
-    """One source of randomness in one replication.
+    """One source of randomness in one replication, with the methods of NumPy's `Generator`.
 
     Each variate takes one uniform, and grows with it. A method with no such form, `shuffle` for
     one, spends one uniform a call to seed NumPy's own algorithm.
+
+    Attributes
+    ----------
+    name
+        Its name. Get a stream by ``streams[name]``.
+    position
+        How many uniforms it has handed out.
+
+    Examples
+    --------
+    >>> import variance as vr
+    >>> stream = vr.Streams(seed=1)["service"]
+    >>> stream.exponential(4, size=3).shape, stream.position
+    ((3,), 3)
+    >>> 10 < stream.invert(lambda u: 10 + 5 * u**2) < 15
+    True
     """
 
     __slots__ = ("_children", "_side")

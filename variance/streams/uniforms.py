@@ -97,6 +97,18 @@ class UniformStream(NumpyGenerator):
         """A draw from any distribution, given its quantile function, such as SciPy's ``ppf``.
 
         The function is applied to a block of uniforms at a time, so a slow one costs little.
+
+        Parameters
+        ----------
+        quantile
+            Maps an array of uniforms to variates.
+        size
+            The shape of the result. The default is one number.
+
+        Returns
+        -------
+        float or array
+            The draws.
         """
         if size is not None:
             return quantile(self._take(size))

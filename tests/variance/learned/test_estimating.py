@@ -19,7 +19,9 @@ def figures(results):
 
 def test_the_gain_is_well_beyond_that_of_sums_of_draws(clinic):
     model = vr.adopt(partial(clinic, hours=4))
-    ours, sums = (method(model).run(200, seed=1)["wait"] for method in (vr.Auto, vr.ControlVariates))
+    ours, sums = (
+        method(model).run(200, seed=1)["wait"] for method in (vr.Auto, vr.ControlVariates)
+    )
     assert ours.variance_reduction > 2 * sums.variance_reduction
     assert abs(ours.mean - sums.mean) < 4 * sums.std_error
 

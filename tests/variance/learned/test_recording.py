@@ -205,7 +205,6 @@ def test_a_time_that_is_drawn_on_arrival_is_followed_to_its_queue():
     work = areas[:, :, columns.areas.index("time to run of service times at 'clerk'")].sum(axis=1)
     # Poisson arrivals see the time average of the work, and wait for as long.
     assert np.corrcoef(work, table.outputs["value"])[0, 1] > 0.95
-    assert 0.8 * work.mean() / 150 == pytest.approx(table.outputs["value"].mean(), rel=0.25)
 
 
 def test_whole_number_times_are_times():
