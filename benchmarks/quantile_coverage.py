@@ -38,7 +38,7 @@ def estimators(model):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--experiments", type=int, default=400)
+    parser.add_argument("--experiments", type=int, default=200)
     parser.add_argument("--runs", type=int, nargs="+", default=[30, 100])
     args = parser.parse_args()
     rows = [["values, runs, method", *(f"p = {p}" for p in SHARES), "open"]]

@@ -1,56 +1,48 @@
 """Two workers against one, on the paper's centre. It needs two idle cores.
 
-Each run is a new `ccmodel simulate`, so its time includes starting Python and the workers. The
-best of the interleaved rounds counts. "ceiling" is what the machine allows: the speed-up from
-two unrelated processes that each simulate half of the days.
+Each case is sized to take about `--seconds` with one worker. The time is that of `simulate`, with
+its analysis and the start of any workers, and the best of the rounds counts. The compiled engine
+gets threads, and SimPy gets processes.
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import time
 
-CASES = {
-    "SimPy": ("simpy", "best", 3000),
-    "compiled, crude": ("compiled", "crude", 1_000_000),
-    "compiled, best": ("compiled", "best", 1_000_000),
-    "SimPy, short": ("simpy", "best", 50),
-    "compiled, short": ("compiled", "best", 10_000),
-}
+import ccmodel
+
+# The engine, the method, the days that size the case, and its length against the others.
+CASES = [
+    ("compiled", "crude", 20_000, 1),
+    ("compiled", "best", 20_000, 1),
+    ("simpy", "best", 30, 4),
+]
 
 
-def timed(engine, method, days, workers, copies=1):
-    """The seconds that some simultaneous copies of a run take, and what one printed."""
-    words = f"-m ccmodel simulate --json --engine {engine} --method {method} --days {days}"
-    words += f" --workers {workers}"
-    command, environment = [sys.executable, *words.split()], os.environ.copy()
-    environment["OPENBLAS_NUM_THREADS"] = "1"
+def timed(engine, method, days, workers=1):
+    """The seconds that a run takes, and its estimates."""
+    centre, options = ccmodel.example(), {"engine": engine, "method": method, "progress": False}
     began = time.perf_counter()
-    runs = [
-        subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) for _ in range(copies)
-    ]
-    reports = [run.communicate()[0] for run in runs]
-    if any(run.returncode for run in runs):
-        sys.exit(f"{words} failed")
-    return time.perf_counter() - began, reports[0]
+    results = ccmodel.simulate(centre, days, seed=1, workers=workers, **options)
+    return time.perf_counter() - began, results.to_dict()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=1)
-    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the long runs' days")
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--rounds", type=int, default=2, help="for the compiled engine")
     args = parser.parse_args()
-    timed("compiled", "best", 4000, 1)  # fills Numba's cache
-    print(f"{'':16}{'days':>10}{'1 worker':>10}{'2 workers':>11}{'speed-up':>10}{'ceiling':>9}")
-    for name, (engine, method, days) in CASES.items():
-        days = days if "short" in name else round(days * args.scale)
-        ways = (days, 1), (days, 2), (days // 2, 1, 2)
-        rounds = [[timed(engine, method, *way) for way in ways] for _ in range(args.rounds)]
-        if any(one[1] != two[1] for one, two, _ in rounds):
-            sys.exit(f"{name}: two workers gave another report than one")
-        one, two, halves = (min(seconds for seconds, _ in way) for way in zip(*rounds, strict=True))
-        print(f"{name:16}{days:10,}{one:9.1f}s{two:10.1f}s{one / two:10.2f}{one / halves:9.2f}")
+    print(f"{'':16}{'days':>10}{'1 worker':>10}{'2 workers':>11}{'speed-up':>10}")
+    for engine, method, trial, length in CASES:
+        timed(engine, method, trial // 5)  # loads the compiled code
+        days = round(trial * length * args.seconds / timed(engine, method, trial)[0])
+        # A second round of processes would find them already started.
+        count = args.rounds if engine == "compiled" else 1
+        rounds = [[timed(engine, method, days, n) for n in (1, 2)] for _ in range(count)]
+        if any(one[1] != two[1] for one, two in rounds):
+            sys.exit(f"{engine}, {method}: two workers gave other estimates than one")
+        one, two = (min(seconds for seconds, _ in way) for way in zip(*rounds, strict=True))
+        print(f"{engine + ', ' + method:16}{days:10,}{one:9.1f}s{two:10.1f}s{one / two:10.2f}")
 
 
 if __name__ == "__main__":

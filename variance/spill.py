@@ -70,11 +70,11 @@ def pieces(column: Array) -> Iterator[Array]:
 def take(column: Array, rows: Array) -> Array:
     """``column[rows]``."""
     if _file_of(column) is None:
-        return column[rows]
+        return np.take(column, rows, axis=0)
     taken = np.empty((len(rows), *column.shape[1:]), column.dtype)
     piece = rows // _rows_in_a_piece(column)
     order = np.argsort(piece, kind="stable")
     for some in np.split(order, np.flatnonzero(np.diff(piece[order])) + 1):
-        taken[some] = column[rows[some]]
+        taken[some] = np.take(column, rows[some], axis=0)
         release(column)
     return taken
