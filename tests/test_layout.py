@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 ROOT = Path(__file__).parent.parent
 SOURCES = [path for package in ("variance", "ccmodel") for path in (ROOT / package).rglob("*.py")]
 LAYERS = [
-    {"cli", "studies", "__main__"},
+    {"cli", "course", "studies", "__main__"},
     {"planning", "fitting", "plots"},
     {"files"},
     {"centre", "queue", "trunks"},
@@ -36,14 +36,10 @@ ADAPTERS = {
 # Faults that are still to be mended. Add nothing here.
 OWED_CIRCLES = [
     {"ccmodel.centre"},
-    {"ccmodel.fitting", "ccmodel.plots"},
-    {"ccmodel.studies", "ccmodel.cli"},
 ]
 OWED_PRIVATE = {
     "ccmodel.centre": {"_scales", "_standard", "_surprises", "_unscaled"},
     "ccmodel.cli": {"_check_table", "_cost_table", "_report"},
-    "ccmodel.plots": {"_grid", "_sample", "_source"},
-    "ccmodel.studies": {"_output"},
 }
 
 
@@ -182,6 +178,7 @@ def test_every_package_is_shipped():
     assert set(settings["options"]["packages"].split()) == packages | {
         "ccmodel.data",
         "ccmodel.lessons",
+        "ccmodel.manual",
     }
 
 
