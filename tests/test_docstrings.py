@@ -25,7 +25,8 @@ SOURCES = {
 EXPORTERS = [name for name, text in SOURCES.items() if re.search("^__all__ =", text, re.M)]
 # Modules whose docstrings are still to be completed. Add nothing here.
 OWED = (
-    "variance.",
+    "variance.adoption",
+    "variance.streams",
     "ccmodel.centre",
     "ccmodel.distributions",
     "ccmodel.planning",

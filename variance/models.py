@@ -199,8 +199,8 @@ def changed_shapes(expected: Mapping[str, Any], found: Mapping[str, Any]) -> str
             name, {**expected, **found}
         ):
             return (
-                f"has lists of unequal length for {name!r}, which cannot be subtracted. Return "
-                "their total and their count instead, and take `ratio` of the results"
+                f"has lists of unequal length for {name!r}, which cannot be subtracted. "
+                "variance.compare gives the change in the mean over all customers"
             )
         if name not in found:
             return f"did not return {name!r}, as it had before"

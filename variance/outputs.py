@@ -37,7 +37,8 @@ def labels_changed(name: str) -> str:
         return ""
     return (
         f"returned {name.partition(_LABELS)[2].partition(': [')[0]} with other labels than "
-        "before, or in another order. Give it the same index each time, with `reindex`"
+        "before, or in another order. Give it the same index each time, with `reindex`; or, if "
+        "it has a value for each customer, return variance.each(values)"
     )
 
 

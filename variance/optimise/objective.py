@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from variance.checks import Array, listed
+from variance.lists import EACH
 from variance.models import Model, named_outputs
 from variance.results.estimate import Estimate
 from variance.results.intervals import Shape, likely_skewness
@@ -77,18 +78,27 @@ class Sample:
 
     def _means(self, size: int, only_objective: bool = True) -> dict[str, Array]:
         count, plain = len(self) // size, self._plain_output() if only_objective else None
+        # The mean over all customers is a ratio, so a list is averaged as its total and its length.
+        columns = dict(self.outputs)
+        for name in self._lists:
+            columns[EACH + name] = self.outputs[EACH + name][:, 0]
+            columns[name] = columns[name] * columns[EACH + name]
         return {
             name: column[: count * size].reshape(count, size, *column.shape[1:]).mean(1, float)
-            for name, column in self.outputs.items()
+            for name, column in columns.items()
             if plain in (None, name)
         }
+
+    @property
+    def _lists(self) -> list[str]:
+        return [name for name in self.outputs if EACH + name in self.outputs]
 
     def _plain_output(self) -> str | None:
         """The output whose mean is the objective, if it is as simple as that."""
         if callable(self.objective) or hasattr(self.model, "measures"):
             return None
         name = self._name(self.outputs)
-        return name if self.outputs[name].ndim == 1 else None
+        return name if self.outputs[name].ndim == 1 and name not in self._lists else None
 
     def _name(self, available: Mapping[str, Any]) -> str:
         names = [name for name in available if not name.startswith("_")]
@@ -110,6 +120,7 @@ class Sample:
         """Each group's means, with any measures that the model works out from them."""
         for values in zip(*means.values(), strict=True):
             row = dict(zip(means, values, strict=True))
+            row |= {name: row[name] / row[EACH + name] for name in self._lists}
             if measures := getattr(self.model, "measures", None):
                 with np.errstate(all="ignore"):
                     row |= named_outputs(measures(row))

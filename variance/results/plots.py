@@ -106,6 +106,7 @@ def _convergence(ax: Axes, estimate: Estimate, paths: list[Array], spent: int) -
         ax.plot(counts, ours, color=_OURS, label="estimate")
     ax.set_xlabel("runs")
     ax.set_xlim(0, spent)
+    ax.locator_params(axis="x", integer=True)
 
 
 def _intervals(ax: Axes, estimate: Estimate, crude_mean: float) -> None:

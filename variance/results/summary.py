@@ -18,6 +18,7 @@ from variance.threads import one_thread
 
 _STEP = 0.02  # in standard errors: small enough to be linear, large enough to beat rounding
 _CANCELLED = 1e-16
+_CELLS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -196,16 +197,26 @@ class _Linearised:
         self.layout = Layout({name: np.shape(value) for name, value in centre.items()})
         self.value = self.flat(centre)
 
-    def flat(self, outputs: Mapping[str, Any]) -> Array:
+    def flat(self, outputs: Mapping[str, Any], rows: tuple[int, ...] = ()) -> Array:
         """The function's outputs, laid end to end."""
-        return np.concatenate([np.zeros(0), *(np.ravel(outputs[n]) for n in self.layout.shapes)])
+        sizes = ((name, math.prod(shape)) for name, shape in self.layout.shapes.items())
+        parts = (np.reshape(outputs[name], (*rows, size)) for name, size in sizes)
+        return np.concatenate([np.zeros((*rows, 0)), *parts], axis=-1)
 
     def along(self, rows: Array) -> Array:
-        """The change for a move of the means by each row, from central differences."""
+        """The change for a move of the means by each row, from central differences.
+
+        A function whose attribute `takes_rows` is true gets many moves at once, on a first axis.
+        """
         changes = np.empty((len(rows), self.layout.width))
+        parts: Any = range(len(rows))
+        if getattr(self._function, "takes_rows", False):
+            step = 1 + _CELLS_AT_ONCE // (rows.shape[1] + self.layout.width)
+            parts = (slice(start, start + step) for start in range(0, len(rows), step))
         with np.errstate(all="ignore"):
-            for change, row in zip(changes, rows, strict=True):
-                change[:] = (self._at(_STEP * row) - self._at(-_STEP * row)) / (2 * _STEP)
+            for part in parts:
+                move = _STEP * rows[part]
+                changes[part] = (self._at(move) - self._at(-move)) / (2 * _STEP)
         return changes
 
     def matched(self, values: Any, otherwise: float) -> Array:
@@ -224,7 +235,8 @@ class _Linearised:
                 yield name, np.nan_to_num(self.along(move)[0], posinf=0, neginf=0)
 
     def _at(self, move: Array) -> Array:
-        return self.flat(named_outputs(self._function(_Means(self._inputs, self._mean + move))))
+        means = _Means(self._inputs, self._mean + move)
+        return self.flat(named_outputs(self._function(means)), move.shape[:-1])
 
 
 class _Means(Mapping[str, Any]):

@@ -127,3 +127,10 @@ def test_a_model_that_releases_the_lock_gets_threads_which_end_with_the_run(eage
     others = threads - {threading.current_thread()}
     assert others
     assert not any(thread.is_alive() for thread in others)
+
+
+def test_a_fault_in_a_thread_names_its_replication(eager):
+    model = vr.vectorised(lambda batch: np.full(len(batch), 1 / (700 not in batch.replications)))
+    model.releases_gil = True
+    with pytest.raises(vr.ModelError, match="replication 700, the model raised ZeroDivision"):
+        vr.MonteCarlo(model).run(2000, seed=1, workers=2)

@@ -136,3 +136,8 @@ def test_controls_allow_for_a_heavy_tail_that_outgrows_their_fit():
     found = [pareto.run(200, seed)["value"] for seed in range(200)]
     assert covered(found, 5 / 3) >= fewest(200)
     assert np.median([each.half_width for each in found]) < 0.5 * 2 * (2.5 / 1.125 / 200) ** 0.5
+
+
+def test_an_optimiser_gives_an_event_the_binomial_interval_too():
+    path = vr.SamplePath(lambda x: lambda streams: streams["u"].random() > x, seed=1)
+    assert path.check(1.0, 30).ci == pytest.approx((0, 1 - 0.025 ** (1 / 30)))

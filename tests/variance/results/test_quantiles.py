@@ -144,3 +144,20 @@ def test_results_from_the_first_release_have_quantiles():
 def test_a_share_outside_the_range_is_refused(p):
     with pytest.raises(ValueError, match="p must be between 0 and 1"):
         vr.MonteCarlo(total).run(10, seed=1).quantile("y", p)
+
+
+def test_lists_of_unequal_length_are_not_subtracted():
+    def fewer(streams):
+        return day(streams) | {"wait": day(streams.restarted())["wait"][:2]}
+
+    with pytest.raises(vr.ModelError, match="lists of unequal length for 'wait'"):
+        vr.MonteCarlo(vr.Difference(lambda s: day(s), fewer)).run(60, seed=1)
+
+
+def test_an_optimiser_takes_the_mean_over_all_customers_too():
+    def never_empty(streams):
+        return [*day(streams)["wait"], 0.0]
+
+    everyone = [w for replication in range(50) for w in never_empty(vr.Streams(1, replication))]
+    objective = vr.SamplePath(lambda x: never_empty, replications=50, seed=1)
+    assert objective(0) == pytest.approx(np.mean(everyone))
