@@ -1,6 +1,7 @@
 """A day's outputs, and the measures that are made from their means."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -48,8 +49,9 @@ def measures(
     """
     found = {}
     for suffix, mean, expected in _views(centre, means, "type", centre.expected_calls, by_period):
-        calls = mean("arrivals") if counted else expected
-        for name, (part, whole) in call_ratios(centre, mean, calls).items():
+        read = cache(mean)
+        calls = read("arrivals") if counted else expected
+        for name, (part, whole) in call_ratios(centre, read, calls).items():
             found[name + suffix] = share(part, whole)
         # With no calls, none was late. With calls of which none counts, none was good.
         found["service_level" + suffix] += calls <= _NOTHING
@@ -95,4 +97,4 @@ def _views(
 
 def share(part: Any, whole: Any) -> Any:
     """part / whole, or 0 where the whole is nothing."""
-    return np.where(whole > _NOTHING, part, 0) / np.where(whole > _NOTHING, whole, 1)
+    return part / np.where(whole > _NOTHING, whole, np.inf)

@@ -131,7 +131,6 @@ class Engine:
         """The calls of some of the days at a time. Their draws are counted in `used`."""
         calls_a_day = self.centre.timeline.calls.sum() + 20 * len(self._names)
         step = max(1, int(_CALLS_AT_ONCE / calls_a_day))
-        step -= step % 16 if step > 16 else 0  # whole vectors for the generator
         for rows in (slice(start, start + step) for start in range(0, len(batch), step)):
             expected = np.multiply(
                 factors.by_slot[rows, None], self.centre.timeline.calls, order="C"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccmodel.centre.compiled.jit import compiled, inlined, u64
+from ccmodel.centre.compiled.jit import compiled, inner, u64
 from ccmodel.centre.compiled.records import BLOCKED, REDIALLED, UNLIMITED, Calls, Draws, Rules
 from ccmodel.centre.sync import ARRIVALS, PATIENCE, REDIAL, SERVICE, WRAP_UP
 from variance.checks import Array
@@ -21,9 +21,6 @@ _NOBODY = -1
 _RINGS_AGAIN, _OVERFLOWS, _HANGS_UP = range(3)
 _KIND_BITS, _CALL_BITS = 56, 8
 _GROUP_MASK, _CALL_MASK = (1 << _CALL_BITS) - 1, (1 << _KIND_BITS - _CALL_BITS) - 1
-
-# These allocate nothing, so they need not count references, which would take much of their time.
-_uncounted = partial(compiled, _nrt=False)
 
 
 class _Scratch(NamedTuple):
@@ -60,7 +57,7 @@ def run_events(rules: Rules, draws: Draws, calls: Calls) -> bool:
     return _run_days(rules, draws, calls, scratch)
 
 
-@_uncounted
+@inner
 def _push(times: Array, tickets: Array, size: int, time: float, ticket: int) -> None:
     """Add to a heap of `size` entries."""
     node = u64(size)
@@ -74,7 +71,7 @@ def _push(times: Array, tickets: Array, size: int, time: float, ticket: int) -> 
     times[node], tickets[node] = time, ticket
 
 
-@_uncounted
+@inner
 def _pop(times: Array, tickets: Array, size: int) -> int:
     """Take the earliest of a heap's `size` entries, and give its ticket."""
     taken, last, node = tickets[0], u64(size - 1), u64(0)
@@ -93,12 +90,12 @@ def _pop(times: Array, tickets: Array, size: int) -> int:
     return taken
 
 
-@inlined
+@inner
 def _ticket(timer: int, call: int, group: int) -> int:
     return timer << _KIND_BITS | call << _CALL_BITS | group
 
 
-@_uncounted
+@partial(compiled, _nrt=False)
 def _run_days(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch) -> bool:
     for day in range(len(calls.first)):  # noqa: SIM110 (Numba has no all() over a generator)
         if not _run_day(rules, draws, calls, scratch, day):
@@ -106,7 +103,7 @@ def _run_days(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch) -> bo
     return True
 
 
-@_uncounted
+@inner
 def _run_day(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch, day: int) -> bool:
     unit, edges, is_open, staffing, scales, drawn = rules[:6]
     tries, overflows, waits_for, skills, priorities, queue_limit = rules[7:]

@@ -4,9 +4,11 @@ A call's wait depends only on the calls before it: it starts when the first agen
 state is each agent's free time, kept in a tournament tree whose root is the earliest.
 """
 
+from functools import partial
+
 import numpy as np
 
-from ccmodel.centre.compiled.jit import compiled, inlined, u64
+from ccmodel.centre.compiled.jit import compiled, inner, u64
 from ccmodel.centre.compiled.records import Calls, Draws, Rules
 from ccmodel.centre.sync import ARRIVALS, PATIENCE, SERVICE, WRAP_UP
 from variance.checks import Array
@@ -14,12 +16,17 @@ from variance.checks import Array
 _NEVER = np.inf
 
 
-@compiled
 def run_fifo(rules: Rules, draws: Draws, calls: Calls) -> bool:
     """Fill in `calls`. False means that a day needed more variates than it had."""
     most = rules.staffing.max()
     tree, leaves = np.empty(4 * most + 4), np.empty(4 * most + 4, np.uint64)
-    off_duty = np.empty(2 * most + 1)
+    return _run_days(rules, draws, calls, tree, leaves, np.empty(2 * most + 1))
+
+
+@partial(compiled, _nrt=False)
+def _run_days(
+    rules: Rules, draws: Draws, calls: Calls, tree: Array, leaves: Array, off_duty: Array
+) -> bool:
     for day in range(len(calls.first)):
         if not _arrive(rules, draws, calls, day):
             return False
@@ -27,7 +34,7 @@ def run_fifo(rules: Rules, draws: Draws, calls: Calls) -> bool:
     return True
 
 
-@compiled
+@inner
 def _arrive(rules: Rules, draws: Draws, calls: Calls, day: int) -> bool:
     first, room = draws.first[day, 0], draws.room[day, 0]
     gaps = draws.variates[ARRIVALS, first : first + room]
@@ -55,7 +62,7 @@ def _arrive(rules: Rules, draws: Draws, calls: Calls, day: int) -> bool:
     return True
 
 
-@compiled
+@inner
 def _serve(
     rules: Rules, draws: Draws, calls: Calls, day: int, tree: Array, leaves: Array, off_duty: Array
 ) -> None:
@@ -70,7 +77,7 @@ def _serve(
     service_for_all, patience_for_all = draws.service_for_all, draws.patience_for_all
     staffing, keys = rules.staffing[0], tree.view(np.uint64)
     call = next_service = next_patience = u64(0)
-    ends, finishing = tree[:0], 0
+    ends, finishing = tree[:0], np.int64(0)
     # A mask picks each winner in the tree, since a branch would be guessed wrongly half the time.
     # If the compiler knew that this is 63, it would put the branch back.
     sign_bit = u64(63 + (count >> 62))
@@ -116,7 +123,7 @@ def _serve(
     used[SERVICE], used[PATIENCE], used[WRAP_UP] = next_service, next_patience, count
 
 
-@inlined
+@inner
 def _overhang(ends: Array, time: float) -> float:
     total = 0.0
     for end in ends:
@@ -124,7 +131,7 @@ def _overhang(ends: Array, time: float) -> float:
     return total
 
 
-@compiled
+@inner
 def _restaff(
     tree: Array,
     leaves: Array,
@@ -161,7 +168,7 @@ def _restaff(
     return size, finishing
 
 
-@inlined
+@inner
 def _smallest_first(values: Array, count: int, smallest: int) -> None:
     """Move the `smallest` least of the first `count` values to the front (Hoare's selection)."""
     low, high = 0, count - 1

@@ -19,7 +19,15 @@ from numba.core.serialize import dumps
 
 from variance.atomic import replacing
 
-inlined = numba.njit(inline="always", error_model="numpy")
+# For what only a kernel calls, and allocates nothing. It needs no wrapper for Python, which is slow
+# to compile, and does not count references to its arrays, which is slow to run.
+inner = numba.njit(
+    error_model="numpy",
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    _nrt=False,
+    forceinline=True,
+)
 # An unsigned index spares Numba the check for a negative one.
 u64: Any = np.uint64
 _CHECKSUM = 32  # bytes
@@ -27,7 +35,7 @@ _CHECKSUM = 32  # bytes
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """`function` in machine code. If the cache cannot be written, each process compiles anew."""
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     if numba.config.DISABLE_JIT:
         # The generator's sums are meant to wrap round, which NumPy would warn of.
         return np.errstate(all="ignore")(function)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ccmodel.centre.compiled.jit import compiled, inlined, u64
+from ccmodel.centre.compiled.jit import compiled, inner, u64
 from ccmodel.centre.compiled.records import BLOCKED, REDIALLED, Calls, Rules
 from ccmodel.centre.surprises import BALKS, EDGES, GAPS, HANG_UPS, SERVICES, Expected, Innovations
 from variance.checks import Array
@@ -17,7 +17,7 @@ COUNTS = ("arrivals", "good", "abandoned", "short_abandons", "blocked", "redials
 _in_any_order = partial(compiled, fastmath={"reassoc", "nsz"})
 
 
-@inlined
+@inner
 def _end_of_run(kinds: Array, slots: Array, start: int, stop: int, one_kind: bool) -> int:
     end = start + 1
     if one_kind:  # the slots are in order, so bisect

@@ -1,8 +1,8 @@
 """Inversion in bulk.
 
-Any smooth quantile function is replaced by a table of polynomials, so a gamma costs what an
-exponential does. The cells halve in width towards both tails, and a uniform's own bits name its
-cell. Where a cell is not accurate, or the table ends, the exact function is used.
+The exponential has a logarithm that runs on vectors. Any other smooth quantile function is replaced
+by a table of polynomials. Its cells halve in width towards both tails, and a uniform's own bits
+name its cell. Where a cell is not accurate, or the table ends, the exact function is used.
 """
 
 from functools import lru_cache, partial
@@ -10,7 +10,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ccmodel.centre.compiled.jit import compiled, u64
-from ccmodel.distributions import Distribution, Quantile
+from ccmodel.distributions import Distribution, Quantile, standard_quantile
 from variance.checks import Array
 
 _OCTAVES = 20
@@ -23,15 +23,40 @@ _BEFORE_FIRST = ((1022 - _OCTAVES) << _CELL_BITS) - 1
 _ONE = 1023 << 52
 _TAIL = 0.999 * 2.0 ** -(_OCTAVES + 1)
 _BLOCK = 512
+_ROOT_HALF = int(np.float64(0.5**0.5).view(np.uint64))
+_SERIES = tuple(2 / power for power in range(15, 0, -2))
 
 
 def invert(distribution: Distribution, uniforms: Array, out: Array) -> None:
     """Write the distribution's variates, before any period's scale, to `out`."""
     if distribution.values or distribution.dist == "constant" or distribution.balk == 1:
         out[:] = distribution.unscaled(uniforms)
+    elif distribution.standard is standard_quantile("exponential", 1):
+        _exponentials(distribution.balk, uniforms, out)
     elif _look_up(_table(distribution.standard), distribution.balk, uniforms, out):
         missed = np.flatnonzero(np.isnan(out))
         out[missed] = distribution.unscaled(uniforms[missed])
+
+
+@partial(compiled, fastmath={"contract"})
+def _exponentials(balk: float, uniforms: Array, out: Array) -> None:
+    """-ln(1 - u), to 13 digits. A call to the C library's logarithm could not run on vectors.
+
+    For x = 2ᵏ m with m near 1, ln x = k ln 2 + 2 artanh s, where s = (m - 1) / (m + 1).
+    """
+    for index in range(len(uniforms)):
+        u = uniforms[index]
+        if balk:
+            u = min(max((u - balk) / (1 - balk), 0.0), 1 - 2.0**-53)
+        bits = np.float64(1 - u).view(np.uint64) + u64(_ONE - _ROOT_HALF)
+        # Set in the bits of 2⁵², the exponent becomes a float with no conversion.
+        k = u64(bits >> u64(52) | u64(1075 << 52)).view(np.float64) - (2.0**52 + 1023)
+        m = u64((bits & u64(2**52 - 1)) + u64(_ROOT_HALF)).view(np.float64)
+        s = (m - 1) / (m + 1)
+        a, b, c, d, e, f, g, h = _SERIES
+        z = s * s
+        series = ((((((a * z + b) * z + c) * z + d) * z + e) * z + f) * z + g) * z + h
+        out[index] = 0.0 - (k * 0.6931471805599453 + s * series)
 
 
 @partial(compiled, fastmath={"contract"})

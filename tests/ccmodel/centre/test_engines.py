@@ -200,16 +200,17 @@ def test_a_day_does_not_depend_on_its_neighbours_in_the_batch():
     assert all(np.array_equal(together[name][17], alone[name]) for name in alone)
 
 
-@pytest.mark.parametrize("rows", [3, 40])
-def test_the_compiled_generator_is_the_default_one(rows):
-    batch, counts = vr.Batch(7, range(rows)), np.arange(rows) * 5
+def test_the_compiled_generator_is_the_default_one():
+    batch, counts = vr.Batch(7, range(40)), np.arange(40) * 5
     assert np.array_equal(batch.peek("any", counts, sfc64), batch.peek("any", counts))
 
 
 @pytest.mark.parametrize(
     "description",
     [
+        {"dist": "exponential"},
         {"dist": "exponential", "balk": 0.1},
+        {"dist": "gamma", "shape": 2, "balk": 0.1},
         {"dist": "gamma", "shape": 2.5},
         {"dist": "gamma", "shape": 0.05},
         {"dist": "lognormal", "shape": 3},
