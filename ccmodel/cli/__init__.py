@@ -15,6 +15,7 @@ from importlib import import_module
 __all__ = ["main"]
 
 _COMMANDS = {
+    "run": "estimate or compare the outputs of your own model, a Python function",
     "simulate": "estimate a centre's service level, abandonment, wait and occupancy",
     "compare": "estimate the difference between two centres on common random numbers",
     "staff": "find the cheapest agents per period that meet service targets",
@@ -24,6 +25,7 @@ _COMMANDS = {
     "queue": "run a single-server queue by events, by processes and by Lindley's recurrence",
     "trunks": "analyse a shared-processor centre with limited trunks",
     "study": "reproduce a published table or figure",
+    "course": "write the lessons out as notebooks for a student",
 }
 _BAD_INPUT = 2
 INTERRUPTED = 130

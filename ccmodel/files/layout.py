@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import count, islice
 from operator import eq
@@ -20,6 +20,10 @@ from ccmodel.text_files import Path
 from variance.checks import Array
 
 _UNITS = ("", "n", "count", "number", "calls", "agents", "fte", "unit", "units", "mmss", "hhmmss")
+_MOMENT = re.compile(
+    r"((?:[A-Za-z]{3,9},? )?\d.{0,25})?\d\d?:\d\d"  # a time, perhaps after a date
+    r"|\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b|1\d{9}$|4\d{4}\.\d{4}"  # a date; Unix's time; Excel's
+)
 _CHUNK_CELLS = 20_000
 _TOTAL = re.compile(
     r"((grand|sub|day|daily|week|weekly)[ -]?)?"
@@ -39,10 +43,28 @@ def spellings(heading: Cell) -> tuple[str, str, str]:
     return cells.key(name), cells.key(bare), cells.key(unitless if cells.unit_in(bare) else bare)
 
 
-def recognised(row: Sequence[Cell], known: set[str]) -> int:
-    """How many of the `known` names a row has."""
-    names = (cell for cell in row[:200] if isinstance(cell, str) and not cell[:1].isdigit())
-    return len({key for name in names for key in known.intersection(spellings(name))})
+def recognised(row: Sequence[Cell], known: Callable[[str], bool]) -> int:
+    """How many `known` headings a row has."""
+    names = {cell for cell in row[:200] if isinstance(cell, str) and not cell[:1].isdigit()}
+    return sum(map(known, names))
+
+
+def is_data(sample: list[Row], at: int) -> bool:
+    """Whether a row has a date or a time where its neighbours have one too, as no header does."""
+
+    def timed(*rows: int) -> bool:
+        columns = zip(*(sample[row][1][:50] for row in rows), strict=False)
+        return any(all(map(_is_moment, column)) for column in columns)
+
+    if at + 1 == len(sample):
+        return timed(at, at - 1)
+    return timed(at, at + 1) or (at > 1 and timed(at, at - 1, at - 2))
+
+
+def _is_moment(cell: Cell) -> bool:
+    return (
+        bool(_MOMENT.match(cell.strip())) if isinstance(cell, str) else not isinstance(cell, float)
+    )
 
 
 def _is_figure(cell: Cell) -> bool:
@@ -51,7 +73,7 @@ def _is_figure(cell: Cell) -> bool:
     )
 
 
-def header_row(sample: list[Row], known: set[str]) -> int:
+def header_row(sample: list[Row], known: Callable[[str], bool]) -> int:
     """The first row with the most known names, or else the first that is as wide as the body."""
     widths = [sum(cells.text(cell) != "" for cell in row) for _, row in sample]
     usual = sorted(widths)[len(widths) // 2]
@@ -59,7 +81,11 @@ def header_row(sample: list[Row], known: set[str]) -> int:
     def merit(at: int) -> tuple[bool, int, bool, bool]:
         row = sample[at][1]
         wide = widths[at] >= max(usual - 1, min(usual, 2))
-        names = recognised(row, known)
+        # A header may number its columns, but would not give two the same number.
+        figures = [cell for cell in row[:200] if _is_figure(cell)]
+        body = is_data(sample, at) or len(set(figures)) < len(figures)
+        body = body or (_is_total(row[0]) and bool(figures))
+        names = 0 if body else recognised(row, known)
         # A title such as "Queue,Sales" can have a known name too, but no figures just below.
         below = [any(map(_is_figure, later[:20])) for _, later in sample[at : at + 3]]
         heads = names > 0 and not below[0] and all(below[1:])
@@ -111,7 +137,9 @@ def extras(columns: Sequence[Column]) -> dict[str, Array]:
     kinds: dict[str, Any] = {
         "blank": sum(column.map(_has_content, bool) for column in columns) == 0,
         "totals": sum(column.map(_is_total, bool) for column in [*named[:3], columns[0]]) > 0,
-        "repeated header": np.all([c.map(partial(eq, c.name), bool) for c in named[:2]], axis=0),
+        "repeated header": np.all(
+            [c.map(partial(eq, c.name or None), bool) for c in named[:2]], axis=0
+        ),
         "note": columns[0].map(lambda cell: str(cell)[:2] in ("#", "# "), bool),
     }
     for row in reversed(range(len(columns[0].codes))):
