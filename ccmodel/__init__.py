@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ccmodel.files.scenario import example, save
     from ccmodel.fitting import fit
     from ccmodel.kit import Agents
-    from ccmodel.planning import schedule, staff
+    from ccmodel.planning import schedule, staff, validate
 
 __all__ = [
     "AgentGroup",
@@ -39,6 +39,7 @@ __all__ = [
     "schedule",
     "simulate",
     "staff",
+    "validate",
 ]
 
 # Names are imported on first use, so that `ccmodel --help` does not wait for SciPy.
@@ -56,7 +57,7 @@ _HOMES = {
     "files.scenario": ["example", "save"],
     "fitting": ["fit"],
     "kit": ["Agents"],
-    "planning": ["schedule", "staff"],
+    "planning": ["schedule", "staff", "validate"],
 }
 _PUBLIC_MODULES = ("fitting", "formulas", "kit", "planning", "queue", "studies", "trunks")
 

@@ -18,12 +18,11 @@ centre = ccmodel.CallCentre(
 
 
 class Redialling(ccmodel.Day):
-    """A day on which a redial is a new call, with the same business and a new patience."""
+    """Unlike the key `redial`, this keeps the caller's business, and so the service time."""
 
     redials = 0
 
-    def caller(self, call):
-        yield from super().caller(call)
+    def on_departure(self, call):
         # With a stream of its own, the first attempts are those of a day without redials.
         rng = self.streams["redials"]
         if call.abandoned and rng.random() < REDIAL_CHANCE:
@@ -31,7 +30,7 @@ class Redialling(ccmodel.Day):
             if self.env.now < self.closing:
                 self.redials += 1
                 patience = self.centre.patience.draw(rng, call.period)
-                yield from self.arrive(call.type, call.service, patience)
+                yield from self.arrive(call.type, self.service_of(call), patience)
 
     def outputs(self):
         day = super().outputs()

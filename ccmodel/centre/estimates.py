@@ -10,6 +10,7 @@ import variance as vr
 from ccmodel import units
 from ccmodel.centre.day import Day
 from ccmodel.centre.description import Scenario
+from ccmodel.centre.measures import OF_HANG_UPS
 from ccmodel.centre.model import CentreModel
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.centre.skills import MOST_CALLS
@@ -71,8 +72,9 @@ def simulate(
     >>> round(results["service_level"].mean, 2)
     0.85
     """
-    choice = _choose({"": _model(centre, engine, sync, by_period, day)}, method, days)
-    return _with_notes(choice.estimator.run(days, seed, **options), choice.fallback)
+    sides = {"": _model(centre, engine, sync, by_period, day)}
+    choice = _choose(sides, method, days)
+    return _with_notes(choice.estimator.run(days, seed, **options), choice.fallback, sides)
 
 
 def compare(
@@ -111,10 +113,7 @@ def compare(
         for side, centre, own in zip(("before.", "after."), centres, rules, strict=True)
     }
     choice = _choose(sides, method, days, common)
-    results = _with_notes(choice.estimator.run(days, seed, **options), choice.fallback)
-    # Equal arrivals on both sides are the point of common numbers, not a rare event missed.
-    notes = [n for n in results.notes if not n.outputs or not all(map(_is_arrivals, n.outputs))]
-    return replace(results, notes=tuple(notes))
+    return _with_notes(choice.estimator.run(days, seed, **options), choice.fallback, sides)
 
 
 def estimator(
@@ -174,12 +173,20 @@ def _with_limit(centre: CallCentre) -> CallCentre:
     return centre.replace(queue_limit=MOST_CALLS, warm_up=warm_up)
 
 
-def _is_arrivals(name: str) -> bool:
-    return name == "arrivals" or name.startswith("arrivals_by_")
-
-
-def _with_notes(results: vr.Results, fallback: str | None) -> vr.Results:
-    notes = [Note(fallback, "fallback")] if fallback else []
+def _with_notes(
+    results: vr.Results, fallback: str | None, sides: dict[str, CentreModel]
+) -> vr.Results:
+    """The results with the centre's own notes, and without those on what could never vary."""
+    # Equal arrivals on both sides are the point of common numbers, not a rare event missed.
+    fixed = {"arrivals"} if len(sides) > 1 else set()
+    if all(model.limits["abandonment*"] == (0, 0) for model in sides.values()):
+        fixed |= {side + name for side in ("", *sides) for name in OF_HANG_UPS}
+    notes = [
+        note
+        for note in results.notes
+        if not note.outputs or not {name.partition("_by_")[0] for name in note.outputs} <= fixed
+    ]
+    notes += [Note(fallback, "fallback")] if fallback else []
     for name in ("queue_growth", "before.queue_growth", "after.queue_growth"):
         growth = results.get(name)
         if growth and results.n >= 20 and growth.mean > _UNSETTLED * growth.std_error + 0.01:
@@ -190,7 +197,7 @@ def _with_notes(results: vr.Results, fallback: str | None) -> vr.Results:
             warnings.warn(text, vr.StatisticalWarning, stacklevel=3)
             notes.append(Note(text, "unsettled"))
             break
-    return replace(results, notes=(*results.notes, *notes)) if notes else results
+    return replace(results, notes=tuple(notes))
 
 
 def _choose(sides: dict[str, CentreModel], method: str, days: int, common: bool = True) -> _Choice:

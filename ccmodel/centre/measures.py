@@ -11,7 +11,7 @@ from variance.checks import Array
 
 MEASURES = ("service_level", "abandonment", "mean_wait", "occupancy", "blocking")
 LIMITS = {f"{name}*": (0, None if name == "mean_wait" else 1) for name in MEASURES}
-
+OF_HANG_UPS = ("abandonment", "abandoned", "short_abandons")
 _NOTHING = 1e-9
 
 Reader = Callable[[str], Any]

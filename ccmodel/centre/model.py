@@ -10,7 +10,7 @@ from ccmodel import units
 from ccmodel.centre.by_events import EventDay
 from ccmodel.centre.day import Day
 from ccmodel.centre.description import Scenario
-from ccmodel.centre.measures import LIMITS, measures
+from ccmodel.centre.measures import LIMITS, OF_HANG_UPS, measures
 from ccmodel.centre.surprises import Surprises
 from ccmodel.centre.sync import Sync
 from ccmodel.errors import InputError
@@ -66,7 +66,6 @@ class CentreModel:
 
     target = "good"
     engine = "simpy"
-    limits = LIMITS
 
     def __init__(self, centre: Scenario, sync: str, by_period: bool, day: Any = Day) -> None:
         Sync.named(sync)
@@ -91,6 +90,12 @@ class CentreModel:
         sums = surprises.innovations(demand.everyone, demand.factors)
         controls = surprises.controls(demand.factors, sums)
         return day.outputs() | {name: rows[0] for name, rows in controls.items()}
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """The range of each measure, and of the counts that must be 0 if nobody hangs up."""
+        patient = not (self.own_rules or any(kind.patience for kind in self.centre.call_types))
+        return LIMITS | dict.fromkeys([f"{name}*" for name in OF_HANG_UPS] * patient, (0, 0))
 
     def measures(self, means: Mapping[str, Any]) -> dict[str, Any]:
         """Service level, abandonment, mean wait and occupancy, from the outputs' means."""

@@ -5,7 +5,6 @@ library inside `run`, so that help appears at once.
 """
 
 import argparse
-import io
 import os
 import sys
 import warnings
@@ -21,6 +20,7 @@ _COMMANDS = {
     "staff": "find the cheapest agents per period that meet service targets",
     "schedule": "find the cheapest shifts that meet service targets",
     "fit": "build a scenario from a history of calls",
+    "validate": "replay a history's arrivals, and compare with what a scenario promises",
     "init": "write a commented scenario to start from",
     "queue": "run a single-server queue by events, by processes and by Lindley's recurrence",
     "trunks": "analyse a shared-processor centre with limited trunks",
@@ -34,8 +34,6 @@ INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     words = sys.argv[1:] if argv is None else list(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="replace")  # for a console that lacks some character
     args = _parser(words[0] if words else None).parse_args(words)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _complain("warning", message)

@@ -144,9 +144,9 @@ def start_note(centre: "CallCentre") -> str:
     from ccmodel.units import duration_text
 
     if centre.start == "empty":
-        return "Start: empty, with no calls in progress at opening; --start steady changes that."
+        return "The centre opens empty."
     warm_up = duration_text(centre.timeline.opening)
-    return f"Start: steady, as if the scenario repeated for ever, after a warm-up of {warm_up}."
+    return f"The centre is in steady state, after a warm-up of {warm_up}."
 
 
 def _is_reported(note: Any) -> bool:

@@ -1,23 +1,31 @@
 """What `staff` and `schedule` share: their options and their report."""
 
 import argparse
+import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ccmodel.cli import _centre
+from ccmodel.cli import _centre, _scenario
 from ccmodel.cli._running import add_run_arguments, run_options
 from ccmodel.cli._scenario import SCENARIO_HELP, add_scenario_options, check_new_file
 from ccmodel.errors import InputError
 
 if TYPE_CHECKING:
+    from ccmodel.centre.scenario import CallCentre
     from ccmodel.planning.plan import Plan, Roster
 
 _OPTIONS = (
     *("target", "period_target", "type_target", "type_period_target"),
     *("max_abandonment", "max_period_abandonment", "min_agents", "max_agents"),
     *("max_wait", "max_daily_wait", "max_occupancy"),
-    *("shrinkage", "confidence", "effort"),
+    *("confidence", "effort"),
 )
+
+
+def given_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The targets, and the options of the search, that the command gives."""
+    return {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
 
 
 def share(text: str) -> float:
@@ -78,16 +86,31 @@ def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_options(parser)
 
 
-def run_planner(args: argparse.Namespace, planner: Callable[..., "Plan"]) -> None:
-    """Read the scenario, give it to `planner` with the options, then save and report the plan."""
-    from ccmodel.cli._output import show_json
-    from ccmodel.cli._scenario import load_scenario
+def planning_inputs(args: argparse.Namespace) -> "tuple[CallCentre, list[str], dict[str, Any]]":
+    """The centre, the assumptions behind it, and a table's "shrinkage" and "required" agents."""
+    from ccmodel.files.loading import planning_columns
+    from ccmodel.files.records import Reading
 
-    centre, assumptions = load_scenario(args.scenario, args)
+    centre, assumptions = _scenario.load_scenario(args.scenario, args)
     _check_outputs(args)
-    chosen = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
+    with warnings.catch_warnings(action="ignore"):  # any were given on the first reading
+        reading = Reading(**_scenario.reading_options(args))
+        columns = planning_columns(_scenario.scenario_path(args.scenario), reading, args.period)
+    if args.shrinkage is not None:
+        columns["shrinkage"] = args.shrinkage
+    elif "shrinkage" in columns:
+        assumptions.append("Shrinkage: the table's, period by period; --shrinkage sets it.")
+    return centre, assumptions, columns
+
+
+def run_planner(args: argparse.Namespace, planner: Callable[..., "Plan"], inputs: Any) -> None:
+    """Give the `planning_inputs` to `planner` with the options, then save and report the plan."""
+    from ccmodel.cli._output import show_json
+
+    centre, assumptions, columns = inputs
     with run_options(args) as options:
-        plan = planner(centre, **chosen, **options, progress=args.progress or None)
+        options |= {"shrinkage": columns.get("shrinkage", 0), "progress": args.progress or None}
+        plan = planner(centre, **given_options(args), **options)
     if args.json:
         show_json(_as_json(plan, assumptions))
     else:
@@ -116,20 +139,22 @@ def _check_outputs(args: argparse.Namespace) -> None:
         check_plot_path(args.plot)
 
 
+def roster_json(roster: "Roster", centre: "CallCentre") -> dict[str, Any]:
+    """A roster's agents, shifts and cost."""
+    names = [group.name for group in centre.agent_groups]
+    found = {"agents": roster.agents, "agent_hours": roster.agent_hours, "cost": roster.cost}
+    found["agents_by_group"] = dict(zip(names, roster.staffing, strict=True))
+    if roster.shift_names:
+        found["shifts"] = roster.shifts
+        found["shifts_by_group"] = {
+            name: dict(zip(roster.shift_names, row, strict=True))
+            for name, row in zip(names, roster.shift_staffing, strict=True)
+        }
+    return found
+
+
 def _as_json(plan: "Plan", assumptions: list[str]) -> dict[str, Any]:
-    names = [group.name for group in plan.centre.agent_groups]
-
-    def described(roster: "Roster") -> dict[str, Any]:
-        found = {"agents": roster.agents, "agent_hours": roster.agent_hours, "cost": roster.cost}
-        found["agents_by_group"] = dict(zip(names, roster.staffing, strict=True))
-        if roster.shift_names:
-            found["shifts"] = roster.shifts
-            found["shifts_by_group"] = {
-                name: dict(zip(roster.shift_names, row, strict=True))
-                for name, row in zip(names, roster.shift_staffing, strict=True)
-            }
-        return found
-
+    described = partial(roster_json, centre=plan.centre)
     checks = [vars(check) | {"estimate": check.estimate.to_dict()} for check in plan.checks]
     return {
         **described(plan),
@@ -172,7 +197,9 @@ def _show(plan: "Plan", name: str, assumptions: list[str]) -> None:
     show(f"Every target is met in the long run, with {100 * plan.confidence:g}% confidence.")
     daily = sum(check.period is None for check in plan.checks)
     what = "the day's target" + "s" * (daily > 1) if daily else "all the targets at once"
-    show(f"About {plan.days_met:.0%} of single days meet {what}.")
+    each = sum(check.days_met for check in plan.checks) / len(plan.checks)
+    typical = f"; on average, each target is met on {each:.0%}" * (len(plan.checks) > 1)
+    show(f"About {plan.days_met:.0%} of single days meet {what}{typical}.")
     show(f"The check ran on fresh numbers: {check}{repairs}.")
     show(
         "The lower bound is heuristic, not proved: it is the search's model with agents divisible."

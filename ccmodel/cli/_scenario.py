@@ -14,7 +14,7 @@ SCENARIO_HELP = (
     "a scenario file; a CSV, TSV or xlsx table with a row for each interval; "
     "or an example: lecuyer-buist or multi-skill"
 )
-CHANGES = ("service", "patience", "busyness", "threshold", "service_level")
+CHANGES = ("service", "patience", "wrap_up", "busyness", "threshold", "service_level", "start")
 
 
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:
@@ -92,34 +92,25 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"columns": columns} | {name: getattr(args, name) for name in names}
 
 
+def scenario_path(source: str) -> Any:
+    """The file of that name, or else the example."""
+    example = data_path("scenarios", f"{source}.toml")
+    return example if not os.path.exists(source) and os.path.isfile(example) else source
+
+
 def load_scenario(source: str, args: argparse.Namespace) -> "tuple[CallCentre, list[str]]":
     """The centre in a file or of an example's name, and the assumptions made in reading it."""
     from ccmodel.files.loading import load_with_assumptions
     from ccmodel.files.records import Reading
 
-    example = data_path("scenarios", f"{source}.toml")
-    path = example if not os.path.exists(source) and os.path.isfile(example) else source
     changes = {name: getattr(args, name) for name in CHANGES}
     reading = Reading(**reading_options(args))
-    centre, assumptions = load_with_assumptions(path, reading, args.period, changes)
-    return _with_rules(centre, args), assumptions
-
-
-def _with_rules(centre: "CallCentre", args: argparse.Namespace) -> "CallCentre":
-    """The centre with any start, wrap-up and limit on the queue that the command gives."""
-    from dataclasses import replace
-
-    from ccmodel import units
-    from ccmodel.files.options import changed
-
-    changes = {"queue_limit": args.queue_limit} if args.queue_limit is not None else {}
-    if args.start not in (None, centre.start):
-        changes |= {"start": args.start, "warm_up": None}
-    if args.wrap_up is not None:
-        with units.field("--wrap-up"):
-            changes["wrap_up"] = changed(centre.wrap_up, args.wrap_up)
-        changes["types"] = centre.types and [replace(k, wrap_up=None) for k in centre.types]
-    return centre.replace(**changes) if changes else centre
+    centre, assumptions = load_with_assumptions(
+        scenario_path(source), reading, args.period, changes
+    )
+    if args.queue_limit is not None:
+        centre = centre.replace(queue_limit=args.queue_limit)
+    return centre, assumptions
 
 
 def check_new_file(path: str, force: bool, source: str | None = None) -> None:

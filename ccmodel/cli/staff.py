@@ -12,4 +12,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ccmodel.planning import staff
 
-    _planning.run_planner(args, staff)
+    _planning.run_planner(args, staff, _planning.planning_inputs(args))

@@ -131,12 +131,14 @@ def schedule(
     bare = ~np.any([p.covers for p in found], axis=0) & centre.expected_calls.any(axis=0)
     if units.choice(uncovered, ("refuse", "skip"), "rule for uncovered periods") == "refuse":
         bare[:] = False
+    bare &= np.any(np.ravel(given.get("min_agents", 1)) != 0)
     if not bare.any():
         return _plan(centre, found, True, given)
     warnings.warn(
         f"No shift covers {periods(centre, np.flatnonzero(bare))}, so the plan and its figures "
         f"leave out {centre.expected_calls[:, bare].sum():,.0f} of the "
-        f"{centre.expected_calls.sum():,.0f} calls.",
+        f"{centre.expected_calls.sum():,.0f} calls. A min_agents of 0 would count them, as "
+        "calls that must wait.",
         stacklevel=2,
     )
     kept = np.arange(centre.periods)

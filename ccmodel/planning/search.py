@@ -6,18 +6,20 @@ one, and the answer is checked on fresh random numbers. docs/planning.md has mor
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
+from ccmodel.errors import InputError
 from ccmodel.planning import programmes
 from ccmodel.planning.budget import Budget
 from ccmodel.planning.neighbours import neighbours
 from ccmodel.planning.problem import Problem
 from ccmodel.planning.response import Response, Slopes
 from ccmodel.planning.simulator import Reading, Simulator
-from ccmodel.planning.starts import square_root_staffing
+from ccmodel.planning.starts import erlang_staffing, square_root_staffing
 from variance.checks import Array
 from variance.execution.progress import Progress
 
@@ -26,7 +28,7 @@ _DAMPINGS = (0.004, 0.02)  # the least, in the first round and in the last
 _NOISE = 3e-4  # a loss too small to tell from chance, as a share of the cost
 _MOST_REPAIRS = 10
 _MOST_CHECKS = 6
-_COARSE = 0.25  # a safety margin, as a share of the misses allowed
+_COARSE = 0.15  # a safety margin, as a share of the misses allowed
 _MANY_TARGETS = 20
 _TRIED_AT_ONCE = 8
 _PATIENCE = 3  # rounds of local search that bring nothing
@@ -71,7 +73,7 @@ class Search:
         self._show(1, "Choosing whole agents")
         first = self._simulator.read(staffing, self._first_look)
         self._readings[staffing.tobytes()] = first
-        roster, reading = self._improve(*self._settle(first, None))
+        roster, reading = self._improve(*self._or_by_formula(*self._settle(first, None)))
         while True:
             self._show(3, "Checking on fresh numbers")
             check = self._simulator.read(reading.staffing, self._check_days(reading), self._attempt)
@@ -252,6 +254,17 @@ class Search:
             floor = roster if attempt or small else floor
             if attempt % 3 == 2:
                 self._slopes.measure(reading.staffing, self._budget.slopes, memory=0.5)
+        return roster, reading
+
+    def _or_by_formula(self, roster: Array, reading: Reading) -> tuple[Array, Reading]:
+        """The Erlang C plan instead, if it is cheaper and safe, as it may be in steady state."""
+        problem = self._problem
+        if (staffing := erlang_staffing(problem)) is not None:
+            with suppress(InputError):  # if it is past a limit
+                rival = programmes.cover(problem, staffing)
+                cheaper = problem.costs @ rival < problem.costs @ roster
+                if cheaper and not self._short(judged := self._judge(rival)).any():
+                    return rival, judged
         return roster, reading
 
     def _improve(self, roster: Array, reading: Reading) -> tuple[Array, Reading]:

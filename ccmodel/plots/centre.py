@@ -11,7 +11,7 @@ from ccmodel import units
 from ccmodel.centre.figures import LABELS, heading
 from ccmodel.centre.scenario import CallCentre
 from ccmodel.plots.style import axes_or_new, literal, new_figure
-from variance import Results
+from variance import Estimate, Results
 
 __all__ = ["by_period", "comparison", "overview"]
 
@@ -54,12 +54,21 @@ def by_period(
     ax = axes_or_new(ax)
     scale = LABELS[units.choice(measure, LABELS, "measure")][1]
     estimate = results[f"{side}.{measure}_by_period" if side else f"{measure}_by_period"]
-    edges = time_axis(centre, ax)
-    mean, low, high = (scale * np.r_[v, v[-1]] for v in (estimate.mean, *estimate.ci))
-    (line,) = ax.step(edges, mean, where="post", label=label and literal(label))
-    ax.fill_between(edges, low, high, step="post", color=line.get_color(), alpha=0.25, linewidth=0)
+    is_open = centre.expected_calls.any(axis=0) | centre.staffing.any(axis=0)
+    stepped(centre, estimate, scale, label, ax, is_open)
     ax.set_ylabel(heading(measure))
     return ax
+
+
+def stepped(
+    centre: CallCentre, estimate: Estimate, scale: float, label: str | None, ax: Axes, shown: Any
+) -> None:
+    """Draw an estimate for each period that is `shown`, with its interval shaded."""
+    edges = time_axis(centre, ax).repeat(2)[1:-1]
+    values = (np.where(shown, scale * each, np.nan) for each in (estimate.mean, *estimate.ci))
+    mean, low, high = (each.repeat(2) for each in values)
+    (line,) = ax.plot(edges, mean, label=label and literal(label))
+    ax.fill_between(edges, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
 
 
 def overview(centre: CallCentre, results: Results) -> Figure:

@@ -4,11 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ccmodel.planning import Plan
-from ccmodel.plots.centre import by_period, time_axis
+from ccmodel.centre.figures import LABELS, heading
+from ccmodel.planning import Plan, Validation
+from ccmodel.plots.centre import by_period, stepped, time_axis
 from ccmodel.plots.style import COLOURS, axes_or_new, literal, new_figure
 
-__all__ = ["cover", "overview"]
+__all__ = ["cover", "overview", "validation"]
 
 _FILLS = (*COLOURS[:6], "#F0E442", "#999999")
 _HATCHES = ("", "//", "..", "xx")
@@ -64,4 +65,34 @@ def overview(plan: Plan) -> Figure:
     figure.suptitle(
         f"{literal(plan.centre.name or 'The plan')}: {plan.agent_hours:,.6g} agent-hours"
     )
+    return figure
+
+
+def validation(found: Validation) -> Figure:
+    """The calls and each measure by period: as promised, as replayed and as observed.
+
+    Parameters
+    ----------
+    found : Validation
+        What `ccmodel.validate` returned.
+    """
+    figure, axes = new_figure(2, 2)
+    centre, calls = found.centre, axes[0, 0]
+    edges = time_axis(centre, calls)
+    calls.stairs(centre.expected_calls.sum(axis=0), edges, baseline=None, lw=1.5, label="expected")
+    calls.stairs(found.calls, edges, baseline=None, lw=1.5, ls="--", label="in the history")
+    calls.set_ylim(bottom=0)
+    calls.set_ylabel("calls")
+    calls.legend(frameon=False, fontsize="small")
+    for measure, ax in zip(LABELS, axes.flat[1:], strict=False):
+        for name, view in found.views.items():
+            if measure in view:
+                estimate = view[f"{measure}_by_period"]
+                stepped(centre, estimate, LABELS[measure][1], name, ax, found.calls > 0)
+            else:
+                ax.plot([], [])  # so that each view keeps its colour
+        ax.set_ylabel(heading(measure))
+    axes[0, 1].legend(frameon=False, fontsize="small")
+    days = f"{len(found.days):,} real day{'s' * (len(found.days) > 1)}"
+    figure.suptitle(f"{literal(centre.name or 'The centre')} on {days}, with 95% intervals shaded")
     return figure

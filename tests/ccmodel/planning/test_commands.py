@@ -66,7 +66,7 @@ def test_schedule_reports_shifts_shrinkage_and_each_target(capfd):
         ("staff centre.toml --csv early.csv", "add --force"),
         ("staff centre.toml --plot nowhere/plan.png", "does not exist"),
         ("schedule centre.toml --shifts shifts.csv -o shifts.csv --force", "the file being read"),
-        ("schedule centre.toml --shifts early.csv", "no shift covers period 09:00"),
+        ("schedule centre.toml --shifts early.csv --cover", "--effort does not apply"),
         ("schedule centre.toml --shifts missing.csv", "missing.csv"),
     ],
 )
@@ -76,3 +76,19 @@ def test_bad_input_exits_with_2_and_loses_nothing(capfd, folder, line, message):
     assert (status, out) == (2, "")
     assert message in err
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_a_table_gives_the_agents_to_cover_and_their_shrinkage(capfd, folder):
+    (folder / "need.csv").write_text(
+        "start,required,shrinkage\n08:00,3,0%\n08:30,5,0%\n09:00,2,50%\n"
+    )
+    assert main(["schedule", "need.csv", "--shifts", "shifts.csv", "--json", "--csv", "c.csv"]) == 0
+    assert json.loads(capfd.readouterr().out)["shifts"] == {"early": 3, "late": 4}
+    assert (folder / "c.csv").read_text().split()[1:] == ["early,agents,3", "late,agents,4"]
+
+
+def test_periods_that_no_shift_covers_are_listed_and_the_start_is_stated(capfd):
+    status, out, err = run(capfd, "schedule centre.toml --shifts early.csv --max-wait 30s")
+    assert (status, "No shift covers period 09:00" in err) == (0, True)
+    for words in ("UNCOVERED: 09:00", "opens empty", "mean wait in period 08:30", "single days"):
+        assert words in out
