@@ -34,14 +34,12 @@ ADAPTERS = {
 
 # Faults that are still to be mended. Add nothing here.
 OWED_CIRCLES = [
-    {"ccmodel.centre"},
     {"ccmodel.fitting", "ccmodel.plots"},
     {"ccmodel.studies", "ccmodel.cli"},
     {"variance.results"},
 ]
 OWED_PRIVATE = {
-    "ccmodel.centre": {"_scales", "_standard", "_surprises", "_unscaled"},
-    "ccmodel.cli": {"_check_table", "_cost_table", "_report"},
+    "ccmodel.cli": {"_report"},
     "ccmodel.plots": {"_grid", "_sample", "_source"},
     "ccmodel.studies": {"_output"},
     "variance": {"_opened", "_record", "_row"},

@@ -260,12 +260,8 @@ class Agents(simpy.Resource):
 
     def _fill(self) -> None:
         """Give work to every free agent."""
-        while len(self.users) < self.working and (request := self._next()) is not None:
+        while len(self.users) < self.working and (request := self.next_request()) is not None:
             self._start(request, at_once=False)
-
-    def _next(self) -> Request | None:
-        # The centre's router still overrides this name.
-        return self.next_request()
 
     def _start(self, request: Request, at_once: bool) -> None:
         what = "started" if request.usage_since is None else "resumed"

@@ -127,7 +127,8 @@ def schedule(
         For periods with calls that no shift covers. "skip" warns, and plans without those calls.
     """
     check_size(centre)
-    found, given = _patterns(centre, shifts, costs), {"target": target, **options}
+    found = _patterns(centre, shifts, costs)
+    given: dict[str, Any] = {"target": target, **options}
     bare = ~np.any([p.covers for p in found], axis=0) & centre.expected_calls.any(axis=0)
     if units.choice(uncovered, ("refuse", "skip"), "rule for uncovered periods") == "refuse":
         bare[:] = False

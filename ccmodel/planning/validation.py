@@ -131,7 +131,7 @@ def validate(
     """
     if not isinstance(centre, CallCentre):
         raise TypeError(f"centre must be a CallCentre, as from ccmodel.load, not {centre!r}")
-    centre.model()  # refuses a centre that cannot run, before the history is read
+    limits = centre.model().limits  # a centre that cannot run is refused before any reading
     real = RealDays(centre, history, reading)
     if days is None:
         days = int(np.clip(_CALLS_SIMULATED / (1 + centre.timeline.calls.sum()), 300, 10_000))
@@ -152,12 +152,13 @@ def validate(
     seen = [real.observed(day) for day in range(count)]
     rows = real.placed(np.array([list(day.values()) for day in seen])) if seen[0] else None
     if count > 1:
-        replayed = _estimates(names, real.placed(parts.mean(axis=1)))
+        replayed = _estimates(names, real.placed(parts.mean(axis=1)), limits)
     else:
         notes.append("With one day, the intervals allow only for the replay's random times.")
-        replayed = _estimates(names, np.concatenate([real.placed(one[None]) for one in parts[0]]))
+        each = np.concatenate([real.placed(one[None]) for one in parts[0]])
+        replayed = _estimates(names, each, limits)
         rows = None if rows is None else rows.repeat(2, axis=0)
-    observed = {} if rows is None else _estimates(list(seen[0]), rows)
+    observed = {} if rows is None else _estimates(list(seen[0]), rows, LIMITS)
     for message in real.warnings:
         warnings.warn(message, stacklevel=2)
     return Validation(centre, promised, replayed, observed, real.calls, real.names, tuple(notes))
@@ -166,10 +167,8 @@ def validate(
 class _Rows:
     """Given rows of (measure, part or whole, period) as a model, to get its ratios' intervals."""
 
-    limits = LIMITS
-
-    def __init__(self, names: list[str], rows: Array) -> None:
-        self._names, self._rows = names, rows
+    def __init__(self, names: list[str], rows: Array, limits: Mapping[str, Any]) -> None:
+        self._names, self._rows, self.limits = names, rows, limits
 
     def __call__(self, streams: vr.Streams) -> dict[str, Array]:
         row = zip(self._names, self._rows[streams.replication], strict=True)
@@ -181,6 +180,6 @@ class _Rows:
         return found | {f"{name}_by_period": share(*pair) for name, pair in pairs.items()}
 
 
-def _estimates(names: list[str], rows: Array) -> dict[str, vr.Estimate]:
-    results = vr.MonteCarlo(_Rows(names, rows)).run(len(rows), seed=0, progress=False)
+def _estimates(names: list[str], rows: Array, limits: Mapping[str, Any]) -> dict[str, vr.Estimate]:
+    results = vr.MonteCarlo(_Rows(names, rows, limits)).run(len(rows), seed=0, progress=False)
     return {name: results[name] for measure in names for name in (measure, f"{measure}_by_period")}
