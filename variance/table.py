@@ -1,12 +1,13 @@
 """The raw record of a run: one row a replication."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from variance.checks import Array
+from variance.lists import sketched, unlike
 
 LEARNED = "_learned."
 """Begins the name of an output's learned control, in the rows that came after the learning."""
@@ -70,19 +71,25 @@ class Table:
         columns = *self.outputs.values(), *(traces.rows for traces in self.watched.values())
         return sum(column[:1].nbytes for column in columns)
 
+    def like(self, other: "Table") -> "Table":
+        """This table, with sketches for the lists whose length is not the same in `other`."""
+        names = unlike(self.shapes, other.shapes)
+        return replace(self, outputs=sketched(self.outputs, names)) if names else self
+
     def differences(self, other: "Table") -> list[str]:
         """The outputs that differ in `other` by more than another machine's rounding would.
 
         Hidden outputs that only `other` has do not count, since a later release may add some.
         """
-        ours, theirs = self.outputs, other.outputs
+        first, second = self.like(other), other.like(self)
+        ours, theirs = first.outputs, second.outputs
         return [
             name
             for name in {**ours, **theirs}
             if (name in ours or name[:1] != "_")
             and not name.startswith(LEARNED)
             and (
-                self.shapes.get(name) != other.shapes.get(name)
+                first.shapes.get(name) != second.shapes.get(name)
                 or not np.allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-9, equal_nan=True)
             )
         ]
@@ -106,6 +113,10 @@ class GrowingTable:
 
     def append(self, part: Table, expected: int = 0) -> None:
         """Add `part`, making room for `expected` rows in all if more is needed."""
+        rows = self.rows
+        if (matched := rows.like(part)) is not rows:
+            self._room = matched
+        part = part.like(rows)
         start, stop = self._filled, self._filled + len(part)
         room = max(stop, expected) if stop > len(self._room) else len(self._room)
         for kept, added in ((self._room.outputs, part.outputs), (self._room.draws, part.draws)):
