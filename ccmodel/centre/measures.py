@@ -1,7 +1,6 @@
 """A day's outputs, and the measures that are made from their means."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -46,12 +45,12 @@ def measures(
     """Each measure: for the day, then in each detail.
 
     Those of calls divide by the calls `counted`, or else, as the papers do, by the calls expected.
+    Any leading axis of the means is kept.
     """
     found = {}
     for suffix, mean, expected in _views(centre, means, "type", centre.expected_calls, by_period):
-        read = cache(mean)
-        calls = read("arrivals") if counted else expected
-        for name, (part, whole) in call_ratios(centre, read, calls).items():
+        calls = mean("arrivals") if counted else expected
+        for name, (part, whole) in call_ratios(centre, mean, calls).items():
             found[name + suffix] = share(part, whole)
         # With no calls, none was late. With calls of which none counts, none was good.
         found["service_level" + suffix] += calls <= _NOTHING
@@ -86,8 +85,8 @@ def _views(
     yield "", means.__getitem__, totals.sum()
     if centre.types and by_period:
         finest = f"_by_{row}_and_period"
-        yield "_by_period", lambda name: means[name + finest].sum(axis=0), totals.sum(axis=0)
-        yield f"_by_{row}", lambda name: means[name + finest].sum(axis=1), totals.sum(axis=1)
+        yield "_by_period", lambda name: means[name + finest].sum(axis=-2), totals.sum(axis=0)
+        yield f"_by_{row}", lambda name: means[name + finest].sum(axis=-1), totals.sum(axis=1)
         yield finest, lambda name: means[name + finest], totals
     elif centre.types:
         yield f"_by_{row}", lambda name: means[f"{name}_by_{row}"], totals.sum(axis=1)

@@ -106,6 +106,9 @@ class CentreModel:
         known = not (self.own_rules or self.centre.redials)
         return measures(self.centre, means, self.by_period, counted=not known)
 
+    # So the delta method can move the means in many directions at once.
+    vars(measures)["takes_rows"] = vars(crude_measures)["takes_rows"] = True
+
     @property
     def fingerprint(self) -> str:
         """Text that tells this model from others. The engines are twins, so they share it."""

@@ -1,6 +1,6 @@
 """Days in bulk: draw the variates, run a kernel, and add up its calls."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from typing import Any
 
@@ -10,7 +10,9 @@ from ccmodel.centre.compiled import jit
 from ccmodel.centre.compiled.events import run_events
 from ccmodel.centre.compiled.fifo import run_fifo
 from ccmodel.centre.compiled.generator import sfc64
+from ccmodel.centre.compiled.lanes import LANES
 from ccmodel.centre.compiled.records import Calls, Draws, Rules
+from ccmodel.centre.compiled.skills import MOST_AGENTS, run_skills
 from ccmodel.centre.compiled.tally import (
     COUNTS,
     count_waiting,
@@ -28,7 +30,7 @@ from ccmodel.distributions import Distribution
 from variance import Streams
 from variance.checks import Array
 
-_CALLS_AT_ONCE = 150_000  # few enough to stay in the processor's cache
+_CALLS_AT_ONCE = 250_000  # few enough to stay in the processor's cache
 _CELLS_AT_ONCE = 500_000  # days × types × slots, for which totals are held
 _SPARE_DEVIATIONS = 4
 _GAPS = Distribution("exponential", mean=1)
@@ -69,13 +71,21 @@ class Engine:
         self.centre, self.rules, self._sync = centre, Rules.of(centre), Sync.named(sync)
         self._names, self._rates = self._sync.stream_names(centre), Rates(centre)
         self._marked = centre.redials or centre.queue_limit is not None
-        simple = centre.one_queue and not self._marked and not self._sync.single
-        self._kernel = run_fifo if simple else run_events
+        self._kernel = self._quickest_kernel()
         # Each source's distributions. Redials have no gaps.
         gaps = (_GAPS, None) if centre.redials else (_GAPS,)
         self._times = [(gap, *kind.times) for gap in gaps for kind in centre.call_types]
         self._rows = 5 if self.rules.drawn[:, WRAP_UP:].any() else 3
         self._redial_room = 0.25  # for each first attempt; it grows whenever it is not enough
+
+    def _quickest_kernel(self) -> Callable[[Rules, Draws, Calls], bool]:
+        sync, rules = self._sync, self.rules
+        if self._marked or sync.single or rules.waits_for.any():
+            return run_events
+        if self.centre.one_queue:
+            return run_fifo
+        for_all = sync.service_for_all and sync.patience_for_all
+        return run_skills if for_all and rules.staffing.max() <= MOST_AGENTS else run_events
 
     def outputs(self, batch: Any, by_period: bool, surprises: Surprises | None) -> dict[str, Array]:
         """The outputs of each day of `batch`."""
@@ -130,7 +140,9 @@ class Engine:
     def _days(self, batch: Any, factors: Factors, used: Array) -> Iterator[tuple[slice, Calls]]:
         """The calls of some of the days at a time. Their draws are counted in `used`."""
         calls_a_day = self.centre.timeline.calls.sum() + 20 * len(self._names)
-        step = max(1, int(_CALLS_AT_ONCE / calls_a_day))
+        # A large centre still fills the generator's lanes, unless that would take much memory.
+        step = int(np.clip(_CALLS_AT_ONCE * LANES / calls_a_day, 1, LANES))
+        step = max(step, int(_CALLS_AT_ONCE / calls_a_day) // LANES * LANES)
         for rows in (slice(start, start + step) for start in range(0, len(batch), step)):
             expected = np.multiply(
                 factors.by_slot[rows, None], self.centre.timeline.calls, order="C"
@@ -158,7 +170,8 @@ class Engine:
         room = room * self._rows + before if single else room
         # The variates lie source by source, and within a source day by day.
         first = (np.cumsum(room.T).reshape(room.T.shape) - room.T).T.copy()
-        values = np.empty((self._rows, room.sum()))
+        values = np.empty((self._rows, room.sum() + LANES))
+        values[:, -LANES:] = 0
         for index, (times, names) in enumerate(zip(self._times, self._names, strict=True)):
             rows = values[:, first[0, index] : first[0, index] + room[:, index].sum()]
             for what, row in enumerate(rows):
@@ -187,14 +200,15 @@ class Engine:
         The calls must be in order of arrival, and the centre must have no redials.
         """
         room = np.bincount(kinds, minlength=len(self._names))[None]
-        by_type = np.ascontiguousarray(times[:, np.argsort(kinds, kind="stable")])
+        by_type = np.zeros((3, len(kinds) + LANES))
+        by_type[:, :-LANES] = times[:, np.argsort(kinds, kind="stable")]
         used = np.zeros((*room.shape, 5), np.int64)
         first, expected = np.cumsum(room, axis=1) - room, self.centre.timeline.calls[None].copy()
         draws = Draws(by_type, first, room, used, expected, True, True, True, False)
         drawn = np.tile(np.arange(5) < WRAP_UP, (len(self._names), 1))
         rules = self.rules._replace(scales=np.ones_like(self.rules.scales), drawn=drawn)
         calls = Calls.empty(rules, draws)
-        self._kernel(rules, draws, calls)
+        (run_events if self._kernel is run_skills else self._kernel)(rules, draws, calls)
         return calls, {name: days[0] for name, days in self._named(*self._tally(calls)).items()}
 
     def _tally(self, calls: Calls) -> tuple[Array, Array, Array]:

@@ -1,4 +1,4 @@
-"""Any centre, event by event: for several skills, redials, a limited queue, or a single stream.
+"""Any centre, event by event: with redials, a limited queue, overflow or a single stream.
 
 The ends of service are kept in a heap. A caller who hangs up mostly changes nothing for the
 others, so is noticed only when an agent reaches that place in the queue. Where the moment matters,
@@ -10,13 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccmodel.centre.compiled.free_times import NEVER
 from ccmodel.centre.compiled.jit import compiled, inner, u64
-from ccmodel.centre.compiled.records import BLOCKED, REDIALLED, UNLIMITED, Calls, Draws, Rules
+from ccmodel.centre.compiled.records import (
+    BLOCKED,
+    NOT_RUN,
+    REDIALLED,
+    UNLIMITED,
+    Calls,
+    Draws,
+    Rules,
+)
 from ccmodel.centre.sync import ARRIVALS, PATIENCE, REDIAL, SERVICE, WRAP_UP
 from variance.checks import Array
 
-_NEVER = np.inf
-_NOBODY = -1
+NOBODY = -1
 # A heap's ticket breaks ties. From its highest bits it holds a timer's kind, a call and a group.
 _RINGS_AGAIN, _OVERFLOWS, _HANGS_UP = range(3)
 _KIND_BITS, _CALL_BITS = 56, 8
@@ -32,7 +40,8 @@ class _Scratch(NamedTuple):
     heads: Array  # each type's queue, as a list linked by `behind`
     tails: Array
     behind: Array
-    redial_after: Array
+    redial_after: Array  # each call's
+    slot_of: Array
     capacity: Array  # each group's
     serving: Array
     since: Array
@@ -50,7 +59,7 @@ def run_events(rules: Rules, draws: Draws, calls: Calls) -> bool:
     times, whole = np.empty, partial(np.empty, dtype=np.int64)
     scratch = _Scratch(
         *(times(kinds), times(kinds), whole(kinds)),
-        *(whole(kinds), whole(kinds), whole(room), times(room)),
+        *(whole(kinds), whole(kinds), whole(room), times(room), whole(room)),
         *(whole(groups), whole(groups), times(groups)),
         *(times(agents), whole(agents), times(timers), whole(timers)),
     )
@@ -61,7 +70,7 @@ def run_events(rules: Rules, draws: Draws, calls: Calls) -> bool:
 def _push(times: Array, tickets: Array, size: int, time: float, ticket: int) -> None:
     """Add to a heap of `size` entries."""
     node = u64(size)
-    times[node + u64(1)] = _NEVER
+    times[node + u64(1)] = NEVER
     while node:
         parent = (node - u64(1)) >> u64(1)
         if time > times[parent] or (time == times[parent] and ticket > tickets[parent]):
@@ -76,7 +85,7 @@ def _pop(times: Array, tickets: Array, size: int) -> int:
     """Take the earliest of a heap's `size` entries, and give its ticket."""
     taken, last, node = tickets[0], u64(size - 1), u64(0)
     time, ticket = times[last], tickets[last]
-    times[last] = _NEVER
+    times[last] = NEVER
     while node + node + u64(1) < last:
         left, right = node + node + u64(1), node + node + u64(2)
         tied = (times[right] == times[left]) & (tickets[right] < tickets[left])
@@ -91,14 +100,41 @@ def _pop(times: Array, tickets: Array, size: int) -> int:
 
 
 @inner
+def next_call(
+    rules: Rules, heads: Array, behind: Array, arrivals: Array, waits: Array, group: int, now: float
+) -> int:
+    """The call that a free agent would take. Callers who have hung up leave the queues' heads."""
+    best, best_priority, best_arrival = NOBODY, 0, NEVER
+    for skill in range(rules.skills.shape[1]):
+        kind, priority = rules.skills[u64(group), skill], rules.priorities[u64(group), skill]
+        if kind < 0:
+            break
+        call = heads[u64(kind)]
+        # While a call waits, its entry in `waits` is its patience.
+        while call != NOBODY and now > arrivals[u64(call)] + waits[u64(call)]:
+            call = behind[u64(call)]
+        heads[u64(kind)] = call
+        if call == NOBODY:
+            continue
+        arrival = arrivals[u64(call)]
+        if arrival + rules.waits_for[u64(kind), u64(group)] <= now and (
+            best == NOBODY
+            or priority < best_priority
+            or (priority == best_priority and arrival < best_arrival)
+        ):
+            best, best_priority, best_arrival = call, priority, arrival
+    return best
+
+
+@inner
 def _ticket(timer: int, call: int, group: int) -> int:
     return timer << _KIND_BITS | call << _CALL_BITS | group
 
 
 @partial(compiled, _nrt=False)
 def _run_days(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch) -> bool:
-    for day in range(len(calls.first)):  # noqa: SIM110 (Numba has no all() over a generator)
-        if not _run_day(rules, draws, calls, scratch, day):
+    for day in range(len(calls.first)):
+        if calls.total[day] == NOT_RUN and not _run_day(rules, draws, calls, scratch, day):
             return False
     return True
 
@@ -106,16 +142,15 @@ def _run_days(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch) -> bo
 @inner
 def _run_day(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch, day: int) -> bool:
     unit, edges, is_open, staffing, scales, drawn = rules[:6]
-    tries, overflows, waits_for, skills, priorities, queue_limit = rules[7:]
+    tries, overflows, waits_for, _, _, queue_limit = rules[7:]
     (kinds, groups), slots = waits_for.shape, len(is_open)
     variates, first, room, used = draws.variates, draws.first[day], draws.room[day], draws.used[day]
     given, service_for_all, patience_for_all, single = draws[5:]
     expected_calls, busy_time, base = draws.expected[day], calls.busy[day], calls.first[day]
-    arrivals, kind_of, slot_of = calls.arrival[base:], calls.kind[base:], calls.slot[base:]
+    arrivals, kind_of, marks = calls.arrival[base:], calls.kind[base:], calls.marks[base:]
     waits, abandoned, held = calls.wait[base:], calls.abandoned[base:], calls.held[base:]
-    marks = calls.marks[base:]
-    due, ahead, due_slot, heads, tails, behind, redial_after, capacity, serving = scratch[:9]
-    since, ends, end_tickets, timers, timer_tickets = scratch[9:]
+    due, ahead, due_slot, heads, tails, behind, redial_after, slot_of, capacity = scratch[:9]
+    serving, since, ends, end_tickets, timers, timer_tickets = scratch[9:]
 
     def draw(source: int, what: int) -> float:
         """The next variate. Past the last it is never, and the day is found short in the end."""
@@ -124,7 +159,7 @@ def _run_day(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch, day: i
         used[stream] = position + 1
         if position < room[u64(source)]:
             return variates[what, u64(first[u64(source)] + position)]
-        return _NEVER
+        return NEVER
 
     def draw_time(call: int, what: int) -> float:
         kind = kind_of[u64(call)]
@@ -134,7 +169,7 @@ def _run_day(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch, day: i
     def plan_arrival(kind: int) -> None:
         gap, own = draw(kind, ARRIVALS), u64(kind)
         position, index = ahead[own] + gap, u64(slots if given else due_slot[own])
-        due[own] = gap if given else _NEVER
+        due[own] = gap if given else NEVER
         while index < u64(slots):
             expected = expected_calls[own, index]
             if position < expected:
@@ -149,38 +184,14 @@ def _run_day(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch, day: i
             busy_time[own, u64(slot)] += (now - since[own]) * min(serving[own], capacity[own])
         since[own] = now
 
-    def next_call(group: int, now: float) -> int:
-        best, best_priority, best_arrival = _NOBODY, 0, _NEVER
-        for skill in range(skills.shape[1]):
-            kind, priority = skills[u64(group), skill], priorities[u64(group), skill]
-            if kind < 0:
-                break
-            call = heads[u64(kind)]
-            # While a call waits, its entry in `waits` is its patience.
-            while call != _NOBODY and now > arrivals[u64(call)] + waits[u64(call)]:
-                call = behind[u64(call)]
-            heads[u64(kind)] = call
-            if call == _NOBODY:
-                continue
-            arrival = arrivals[u64(call)]
-            if arrival + waits_for[u64(kind), u64(group)] <= now and (
-                best == _NOBODY
-                or priority < best_priority
-                or (priority == best_priority and arrival < best_arrival)
-            ):
-                best, best_priority, best_arrival = call, priority, arrival
-        if best != _NOBODY:
-            heads[kind_of[u64(best)]] = behind[u64(best)]
-        return best
-
     for group in range(groups):
         capacity[group], serving[group], since[group] = 0, 0, 0.0
     next_kind = 0
     for kind in range(kinds):
-        heads[kind], ahead[kind], due_slot[kind] = _NOBODY, 0.0, 0
+        heads[kind], ahead[kind], due_slot[kind] = NOBODY, 0.0, 0
         plan_arrival(kind)
         next_kind = kind if due[kind] < due[next_kind] else next_kind
-    ends[0] = timers[0] = _NEVER
+    ends[0] = timers[0] = NEVER
     count = started = in_service = timed = waiting = 0
     slot, closes, most_calls = -1, 0.0, 0
     for source in range(len(room)):
@@ -189,15 +200,16 @@ def _run_day(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch, day: i
     while True:
         # Each event leaves some groups to look for work, or `call` to be started by one of them.
         now = min(min(closes, timers[0]), min(ends[0], due[u64(next_kind)]))
-        call = _NOBODY
+        call = NOBODY
         if now == closes:
-            if now == _NEVER:
+            if now == NEVER:
                 break
             for group in range(groups):
                 count_busy_time(group, slot, now)
                 capacity[group] = staffing[group, slot + 1]
+            calls.slot_ends[day, max(slot, 0)] = count
             slot += 1
-            closes = edges[slot + 1] * unit if slot < slots else _NEVER
+            closes = edges[slot + 1] * unit if slot < slots else NEVER
             group, last_group = 0, groups - 1
         elif now == ends[0]:
             group = last_group = _pop(ends, end_tickets, in_service) & _GROUP_MASK
@@ -217,7 +229,7 @@ def _run_day(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch, day: i
             arrivals[own], kind_of[own], slot_of[own] = now, kind, min(slot, slots - 1)
             marks[own], has = mark, drawn[u64(kind)]
             held[own] = draw_time(call, SERVICE) if service_for_all else 0.0
-            waits[own] = draw_time(call, PATIENCE) if patience_for_all & has[PATIENCE] else _NEVER
+            waits[own] = draw_time(call, PATIENCE) if patience_for_all & has[PATIENCE] else NEVER
             if has[WRAP_UP]:
                 held[own] += draw_time(call, WRAP_UP)
             if has[REDIAL]:
@@ -228,31 +240,31 @@ def _run_day(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch, day: i
                     sooner = other == 0 or due[other] < due[u64(next_kind)]
                     next_kind = other if sooner else next_kind
 
-            group = _NOBODY
+            group = NOBODY
             for turn in range(tries.shape[1]):
                 group = tries[u64(kind), turn]
                 if group < 0 or serving[u64(group)] < capacity[u64(group)]:
                     break
-                group = _NOBODY
+                group = NOBODY
             last_group = group
-            if group == _NOBODY and waiting >= queue_limit:
+            if group == NOBODY and waiting >= queue_limit:
                 waits[own], abandoned[own], marks[own] = 0.0, False, mark | BLOCKED
                 if has[REDIAL] and redial_after[own]:
                     again = _ticket(_RINGS_AGAIN, call, 0)
                     _push(timers, timer_tickets, timed, now + redial_after[own], again)
                     timed += 1
                 continue
-            if group == _NOBODY:
+            if group == NOBODY:
                 if has[PATIENCE] and not patience_for_all:
                     waits[own] = draw_time(call, PATIENCE)
-                abandoned[own], behind[own], waiting = True, _NOBODY, waiting + 1
-                if heads[u64(kind)] == _NOBODY:
+                abandoned[own], behind[own], waiting = True, NOBODY, waiting + 1
+                if heads[u64(kind)] == NOBODY:
                     heads[u64(kind)] = call
                 else:
                     behind[u64(tails[u64(kind)])] = call
                 tails[u64(kind)] = call
                 matters = queue_limit != UNLIMITED or (has[REDIAL] and redial_after[own] > 0)
-                if matters and waits[own] < _NEVER:
+                if matters and waits[own] < NEVER:
                     _push(
                         timers, timer_tickets, timed, now + waits[own], _ticket(_HANGS_UP, call, 0)
                     )
@@ -276,25 +288,27 @@ def _run_day(rules: Rules, draws: Draws, calls: Calls, scratch: _Scratch, day: i
             group = last_group = overflows[kind_of[whose], ticket & _GROUP_MASK]
 
         while group <= last_group:
-            newcomer = call != _NOBODY
+            newcomer = call != NOBODY
             if not newcomer and serving[u64(group)] < capacity[u64(group)]:
-                call = next_call(group, now)
-            if call == _NOBODY:
+                call = next_call(rules, heads, behind, arrivals, waits, group, now)
+                if call != NOBODY:
+                    heads[kind_of[u64(call)]] = behind[u64(call)]
+            if call == NOBODY:
                 group += 1
                 continue
             own = u64(call)
             if not service_for_all:
                 held[own] += draw_time(call, SERVICE)
-            if not held[own] < _NEVER:
+            if not held[own] < NEVER:
                 return False
             waits[own], abandoned[own] = now - arrivals[own], False
             count_busy_time(group, slot, now)
             serving[u64(group)] += 1
             _push(ends, end_tickets, in_service, now + held[own], _ticket(0, started, group))
             in_service, started, waiting = in_service + 1, started + 1, waiting - (not newcomer)
-            call, group = _NOBODY, group + newcomer
+            call, group = NOBODY, group + newcomer
 
-    calls.total[day] = count
+    calls.total[day] = calls.slot_ends[day, -1] = count
     for source in range(len(room)):
         for what in range(used.shape[1]):
             if used[source, what] > room[source] and not given:

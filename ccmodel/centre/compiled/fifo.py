@@ -1,80 +1,166 @@
 """One first-in, first-out queue, which needs no event list.
 
 A call's wait depends only on the calls before it: it starts when the first agent is free. So the
-state is each agent's free time, kept in a tournament tree whose root is the earliest.
+state is each agent's free time. A few dozen are kept in order, by `_serve_in_order`. Any number
+can be kept in a tournament tree whose root is the earliest, by `_serve_by_tree`.
 """
 
 from functools import partial
 
 import numpy as np
 
+from ccmodel.centre.compiled.free_times import (
+    NEVER,
+    PADDING,
+    line_up,
+    overhang,
+    replace_from,
+    replaced,
+    still_in_progress,
+    whole_lanes,
+)
 from ccmodel.centre.compiled.jit import compiled, inner, u64
+from ccmodel.centre.compiled.lanes import LANES, load, store
 from ccmodel.centre.compiled.records import Calls, Draws, Rules
 from ccmodel.centre.sync import ARRIVALS, PATIENCE, SERVICE, WRAP_UP
 from variance.checks import Array
 
-_NEVER = np.inf
+_MOST_IN_ORDER = 64  # agents, beyond which the tree is quicker
 
 
 def run_fifo(rules: Rules, draws: Draws, calls: Calls) -> bool:
     """Fill in `calls`. False means that a day needed more variates than it had."""
+    if not _arrive_and_scale(rules, draws, calls):
+        return False
     most = rules.staffing.max()
-    tree, leaves = np.empty(4 * most + 4), np.empty(4 * most + 4, np.uint64)
-    return _run_days(rules, draws, calls, tree, leaves, np.empty(2 * most + 1))
+    off_duty = np.empty(2 * most + 1)
+    if most <= _MOST_IN_ORDER and draws.service_for_all and draws.patience_for_all:
+        _serve_in_order(rules, calls, np.empty(most + PADDING), off_duty)
+    else:
+        tree, leaves = np.empty(4 * most + 4), np.empty(4 * most + 4, np.uint64)
+        _serve_by_tree(rules, draws, calls, tree, leaves, off_duty)
+    return True
+
+
+@inner
+def arrive(rules: Rules, draws: Draws, day: int, kind: int, times: Array, ends: Array) -> int:
+    """Write a type's arrival times, and their count by the end of each slot. -1 is too many."""
+    first, room, edges = draws.first[day, kind], u64(draws.room[day, kind]), rules.edges
+    gaps = draws.variates[ARRIVALS, first:]
+    count, ahead = u64(0), gaps[0]
+    for slot in range(len(ends)):
+        start, expected = edges[slot], draws.expected[day, kind, slot]
+        while ahead < expected:
+            times[count] = (start + ahead / expected) * rules.unit
+            count += u64(1)
+            if count == room:
+                return -1
+            ahead += gaps[count]
+        ahead, ends[slot] = ahead - expected, count
+    return np.int64(count)
+
+
+@inner
+def _take_given(rules: Rules, given: Array, times: Array, ends: Array) -> int:
+    count = 0
+    for slot in range(len(ends)):
+        closes = rules.edges[slot + 1] * rules.unit if slot + 1 < len(ends) else NEVER
+        while count < len(given) and given[count] < closes:
+            times[count] = given[count]
+            count += 1
+        ends[slot] = count
+    return count
 
 
 @partial(compiled, _nrt=False)
-def _run_days(
-    rules: Rules, draws: Draws, calls: Calls, tree: Array, leaves: Array, off_duty: Array
-) -> bool:
+def _arrive_and_scale(rules: Rules, draws: Draws, calls: Calls) -> bool:
+    """Set out each call as if it drew all its times. Its entry in `wait` is its patience."""
+    variates, scales = draws.variates, rules.scales
     for day in range(len(calls.first)):
-        if not _arrive(rules, draws, calls, day):
+        first, ends = calls.first[day], calls.slot_ends[day]
+        if draws.given:
+            count = _take_given(rules, variates[ARRIVALS, :-LANES], calls.arrival, ends)
+        else:
+            count = arrive(rules, draws, day, np.int64(0), calls.arrival[first:], ends)
+        if count < 0:
             return False
-        _serve(rules, draws, calls, day, tree, leaves, off_duty)
+        used, start = draws.used[day, 0], u64(first)
+        calls.total[day] = used[SERVICE] = used[PATIENCE] = used[WRAP_UP] = count
+        used[ARRIVALS] = count + 1
+        for slot in range(len(ends)):
+            stop = u64(first + ends[slot])
+            # What runs over into the next slot, or the padding, is written again or never read.
+            for call in range(start, stop, u64(LANES)):
+                held = load(variates[SERVICE], call) * scales[SERVICE, 0, slot]
+                if rules.drawn[0, WRAP_UP]:
+                    held = held + load(variates[WRAP_UP], call) * scales[WRAP_UP, 0, slot]
+                store(calls.held, call, held)
+                store(calls.wait, call, load(variates[PATIENCE], call) * scales[PATIENCE, 0, slot])
+            start = stop
     return True
 
 
-@inner
-def _arrive(rules: Rules, draws: Draws, calls: Calls, day: int) -> bool:
-    first, room = draws.first[day, 0], draws.room[day, 0]
-    gaps = draws.variates[ARRIVALS, first : first + room]
-    arrival, slot, edges = calls.arrival[first:], calls.slot[first:], rules.edges
-    slots = len(rules.open)
-    if draws.given:
-        index = 0
-        for call in range(room):
-            while index < slots - 1 and gaps[call] >= edges[index + 1] * rules.unit:
-                index += 1
-            arrival[call], slot[call] = gaps[call], index
-        calls.total[day] = room
-        return True
-    count, ahead = u64(0), gaps[0]
-    for index in range(slots):
-        start, expected = edges[index], draws.expected[day, 0, index]
-        while ahead < expected:
-            arrival[count], slot[count] = (start + ahead / expected) * rules.unit, index
-            count += u64(1)
-            if count == u64(room):
-                return False
-            ahead += gaps[count]
-        ahead -= expected
-    calls.total[day], draws.used[day, 0, ARRIVALS] = count, count + u64(1)
-    return True
+@partial(compiled, _nrt=False)
+def _serve_in_order(rules: Rules, calls: Calls, free: Array, off_duty: Array) -> None:
+    """Slot by slot, settle the calls that could start in it. The last pass is after closing."""
+    arrivals, waits, abandoned, held = calls.arrival, calls.wait, calls.abandoned, calls.held
+    staffing = rules.staffing[0]
+    for day in range(len(calls.first)):
+        call, stop = u64(calls.first[day]), u64(calls.first[day] + calls.total[day])
+        ends, finishing = free[:0], np.int64(0)
+        for slot in range(len(staffing)):
+            is_open, agents = slot + 1 < len(staffing), staffing[slot]
+            opens = rules.edges[slot] * rules.unit
+            closes = rules.edges[slot + 1] * rules.unit if is_open else np.nan
+            in_progress = still_in_progress(ends, off_duty, finishing, opens)
+            finishing, ends = line_up(free, off_duty, in_progress, agents), free[:agents]
+            for agent in range(agents):
+                free[agent] = max(free[agent], opens)
+            # The first sixteen stay in registers, and the very first in one of its own.
+            low, high, width = load(free, 0), load(free, LANES), whole_lanes(max(agents, 2 * LANES))
+            earliest, work = free[0], overhang(ends, opens)
+            while call < stop:
+                arrival = arrivals[call]
+                start = arrival if arrival > earliest else earliest
+                if start >= closes:
+                    break
+                if start > arrival + waits[call]:
+                    abandoned[call] = True
+                else:
+                    waits[call], work, end = start - arrival, work + held[call], start + held[call]
+                    earliest = end if end < low[1] else low[1]
+                    low = replaced(low, high, end)
+                    high = replaced(high, load(free, 2 * LANES), end)
+                    replace_from(free, u64(2 * LANES), width, end)
+                call += u64(1)
+            store(free, 0, low)
+            store(free, LANES, high)
+            if is_open:
+                calls.busy[day, 0, slot] = work - overhang(ends, closes)
+
+
+@partial(compiled, _nrt=False)
+def _serve_by_tree(
+    rules: Rules, draws: Draws, calls: Calls, tree: Array, leaves: Array, off_duty: Array
+) -> None:
+    """The same for any number of agents, and for strategies that draw a time only if needed."""
+    for day in range(len(calls.first)):
+        _serve_a_day(rules, draws, calls, day, tree, leaves, off_duty)
 
 
 @inner
-def _serve(
+def _serve_a_day(
     rules: Rules, draws: Draws, calls: Calls, day: int, tree: Array, leaves: Array, off_duty: Array
 ) -> None:
-    """Slot by slot, settle the calls that could start in it. The last pass is after closing."""
     first, count = calls.first[day], calls.total[day]
-    arrivals, slots = calls.arrival[first:], calls.slot[first:]
+    arrivals, slot_ends, came_in = calls.arrival[first:], calls.slot_ends[day], u64(0)
     waits, abandoned, held = calls.wait[first:], calls.abandoned[first:], calls.held[first:]
     services, patiences = draws.variates[SERVICE, first:], draws.variates[PATIENCE, first:]
     service_scale, patience_scale = rules.scales[SERVICE, 0], rules.scales[PATIENCE, 0]
     wraps_up, wrap_up_scale = rules.drawn[0, WRAP_UP], rules.scales[WRAP_UP, 0]
     wrap_ups = draws.variates[WRAP_UP if wraps_up else SERVICE, first:]
     service_for_all, patience_for_all = draws.service_for_all, draws.patience_for_all
+    for_all = service_for_all and patience_for_all
     staffing, keys = rules.staffing[0], tree.view(np.uint64)
     call = next_service = next_patience = u64(0)
     ends, finishing = tree[:0], np.int64(0)
@@ -85,19 +171,23 @@ def _serve(
     for slot in range(len(staffing)):
         is_open, agents = slot + 1 < len(staffing), staffing[slot]
         opens = rules.edges[slot] * rules.unit
-        closes = rules.edges[slot + 1] * rules.unit if is_open else _NEVER
+        closes = rules.edges[slot + 1] * rules.unit if is_open else NEVER
         size, finishing = _restaff(tree, leaves, ends, off_duty, finishing, agents, opens)
         ends = tree[size : size + agents]
-        leaf, free, work = leaves[1], tree[1], _overhang(ends, opens)
+        leaf, free, work = leaves[1], tree[1], overhang(ends, opens)
         while call < u64(count):
             arrival = arrivals[call]
             start = arrival if arrival > free else free
             if start >= closes and is_open:
                 break
-            patience = patiences[next_patience] * patience_scale[slots[call]]
-            service = services[next_service] * service_scale[slots[call]]
-            if wraps_up:
-                service += wrap_ups[call] * wrap_up_scale[slots[call]]
+            patience, service = waits[call], held[call]
+            if not for_all:
+                while call >= u64(slot_ends[came_in]):
+                    came_in += u64(1)
+                patience = patiences[next_patience] * patience_scale[came_in]
+                service = services[next_service] * service_scale[came_in]
+                if wraps_up:
+                    service += wrap_ups[call] * wrap_up_scale[came_in]
             gives_up = start > arrival + patience
             next_patience += u64(patience_for_all | (start > arrival))
             next_service += u64(service_for_all | (not gives_up))
@@ -118,17 +208,9 @@ def _serve(
                 node >>= u64(1)
             tree[1] = free
         if is_open:
-            calls.busy[day, 0, slot] = work - _overhang(ends, closes)
+            calls.busy[day, 0, slot] = work - overhang(ends, closes)
     used = draws.used[day, 0]
-    used[SERVICE], used[PATIENCE], used[WRAP_UP] = next_service, next_patience, count
-
-
-@inner
-def _overhang(ends: Array, time: float) -> float:
-    total = 0.0
-    for end in ends:
-        total += max(end - time, 0.0)
-    return total
+    used[SERVICE], used[PATIENCE] = next_service, next_patience
 
 
 @inner
@@ -141,16 +223,8 @@ def _restaff(
     agents: int,
     now: float,
 ) -> tuple[int, int]:
-    """Rebuild the tree for a slot. Return its size and the calls that go on outside it.
-
-    If more calls are in progress than there are agents, none can start until the shortest have
-    ended. So the agents take the longest, and `off_duty` keeps the rest in case staffing rises.
-    """
-    in_progress = 0
-    for index in range(finishing + len(ends)):
-        end = off_duty[index] if index < finishing else ends[index - finishing]
-        off_duty[in_progress] = end
-        in_progress += end > now
+    """Rebuild the tree for a slot. Return its size and the calls that go on outside it."""
+    in_progress = still_in_progress(ends, off_duty, finishing, now)
     finishing = max(in_progress - agents, 0)
     if finishing:
         _smallest_first(off_duty, in_progress, finishing)
@@ -159,7 +233,7 @@ def _restaff(
         size *= 2
     for agent in range(size):
         taken = finishing + agent
-        idle = now if agent < agents else _NEVER
+        idle = now if agent < agents else NEVER
         tree[size + agent] = off_duty[taken] if taken < in_progress else idle
         leaves[size + agent] = size + agent
     for node in range(size - 1, 0, -1):

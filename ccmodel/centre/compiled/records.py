@@ -9,6 +9,7 @@ from ccmodel.centre.routing import routes
 from variance.checks import Array
 
 UNLIMITED = 2**62
+NOT_RUN = -1  # in place of a day's total
 BLOCKED, REDIALLED = 1, 2  # the bits of a call's `marks`
 
 
@@ -65,7 +66,7 @@ class Draws(NamedTuple):
     times, to be scaled.
     """
 
-    variates: Array  # (what, all the room)
+    variates: Array  # (what, all the room and LANES more)
     first: Array  # (days, sources)
     room: Array
     used: Array  # (days, sources, what)
@@ -81,9 +82,9 @@ class Calls(NamedTuple):
 
     first: Array
     total: Array
+    slot_ends: Array  # (days, slots): how many had arrived by the end of each
     arrival: Array
     kind: Array
-    slot: Array
     wait: Array
     abandoned: Array
     marks: Array
@@ -95,12 +96,12 @@ class Calls(NamedTuple):
         """Room for the calls of those draws."""
         days, room = len(draws.first), draws.variates.shape[1]
         arrival, wait, held = np.empty((3, room))
-        kind, marks = np.zeros((2, room), np.uint8)
-        slot, abandoned = np.empty(room, np.uint32), np.empty(room, bool)
+        (kind, marks), abandoned = np.zeros((2, room), np.uint8), np.zeros(room, bool)
         each = draws.room.sum(axis=1)
-        first, count = np.cumsum(each) - each, np.zeros(days, np.int64)
+        first, count = np.cumsum(each) - each, np.full(days, NOT_RUN)
+        ends = np.empty((days, len(rules.open)), np.int64)
         busy = np.zeros((days, len(rules.staffing), len(rules.open)))
-        return cls(first, count, arrival, kind, slot, wait, abandoned, marks, held, busy)
+        return cls(first, count, ends, arrival, kind, wait, abandoned, marks, held, busy)
 
 
 def _padded(rows: list[list[int]]) -> Array:
