@@ -28,6 +28,7 @@ ADAPTERS = {
     "ccmodel.kit.simpy_internals",
     "ccmodel.centre.compiled.jit",
     "variance.adoption.adopted",
+    "variance.adoption.distributions",
     "variance.execution.processes",
     "variance.simpy_adapter",
 }
@@ -36,15 +37,11 @@ ADAPTERS = {
 OWED_CIRCLES = [
     {"ccmodel.fitting", "ccmodel.plots"},
     {"ccmodel.studies", "ccmodel.cli"},
-    {"variance.results"},
 ]
 OWED_PRIVATE = {
     "ccmodel.cli": {"_report"},
     "ccmodel.plots": {"_grid", "_sample", "_source"},
     "ccmodel.studies": {"_output"},
-    "variance": {"_opened", "_record", "_row"},
-    "variance.adoption": {"_one", "_unrecorded"},
-    "variance.auto": {"_recipe"},
 }
 
 

@@ -1,9 +1,10 @@
 """The check for state that outlives a run, which would tie replications together.
 
-A replication is run, then others, then the first again. The two must agree.
+A replication is run, then others, then the first again. The two must agree. A model that was
+written for streams is run again only if its outputs drift, as they do when a list keeps growing.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from types import CellType
 from typing import Any
@@ -14,7 +15,7 @@ from variance.adoption.adopted import Adopted, silence
 from variance.adoption.holders import Holders, Place
 from variance.checks import listed
 from variance.errors import ModelError, warn
-from variance.models import Model, evaluate, parts_of
+from variance.models import Model, batch_form, evaluate, parts_of
 from variance.streams import Batch
 from variance.table import Table
 
@@ -26,6 +27,7 @@ _CHANGEABLE = frozenset(
      "process_time", "secrets", "time_ns", "timeit", "urandom", "uuid1", "uuid4"}
 )  # fmt: skip
 _MOST_NAMED = 3
+_MOST_ROWS, _LEAST_CORRELATION = 200, 0.3
 
 
 class Memory:
@@ -65,21 +67,31 @@ class Memory:
 
 
 class LeakCheck:
-    """The check on a batch of an adopted model. Make it before any row is run."""
+    """The check on one batch of a model. Make it before any row is run."""
 
     def __init__(self, model: Model, batch: Batch, first_row: int) -> None:
         self._model, self._batch, self._first_row = model, batch, first_row
         self._adopted = [part for part in parts_of(model) if isinstance(part, Adopted)]
         self._memory = Memory(model) if self._adopted else None
         self._first: Table | None = None
+        self._has_warned = batch_form(model) is not None
+        self._numbers: dict[str, list[float]] = defaultdict(list)
 
     def see(self, rows: Table) -> None:
         """Take note of the next rows."""
         self._first = self._first or rows[:1]
+        for name, column in rows.outputs.items():
+            if column.ndim == 1 and name[:1] != "_":
+                kept = self._numbers[name]
+                kept += column[: _MOST_ROWS - len(kept)].tolist()
 
     def verify(self, ran_here: bool) -> None:
         """Run the first row again, after another if the others ran elsewhere."""
-        if self._memory is None or self._first is None:
+        if self._has_warned or self._first is None:
+            return
+        if not self._adopted and not (
+            self._batch.plain and any(map(_drifts, self._numbers.values()))
+        ):
             return
         with silence():
             if not ran_here and len(self._batch) > 1:
@@ -92,9 +104,9 @@ class LeakCheck:
             f"Replication {self._first_row} gave another {listed(differing)} when it was run "
             "again on the same random numbers"
         )
-        changes = self._memory.changes()
-        if self._memory.is_changeable and not changes:
-            self._memory = None
+        changes = self._memory.changes() if self._memory else []
+        if self._memory is None or (self._memory.is_changeable and not changes):
+            self._has_warned = True
             warn(
                 f"{fact}. That is harmless if it comes from the clock. If state outlives a run, "
                 "the intervals are wrong."
@@ -111,6 +123,13 @@ class LeakCheck:
         )
         error.replication = self._first_row
         raise error
+
+
+def _drifts(values: list[float]) -> bool:
+    """Whether each value is more like the one before than independent runs would be."""
+    centred = np.array(values) - np.mean(values)
+    least = max(_LEAST_CORRELATION, 2 / len(values) ** 0.5)
+    return bool(np.sum(centred[1:] * centred[:-1]) > least * np.sum(centred**2))
 
 
 def _differing(first: Table, again: Table) -> list[str]:

@@ -205,3 +205,15 @@ def test_values_drawn_in_advance_get_a_note():
     model = vr.adopt(lambda: np.random.exponential(size=1000)[:20].sum())
     notes = vr.ControlVariates(model).run(50, seed=1).notes
     assert "drawn-in-advance" in [note.kind for note in notes]
+
+
+@pytest.mark.parametrize("runs", [30, 300])
+def test_state_that_outlives_a_run_of_a_model_written_for_streams_gets_a_warning(runs):
+    log = []
+
+    def leaky(streams):
+        log.extend(streams["waits"].exponential(1, 20))
+        return np.mean(log)
+
+    with pytest.warns(vr.StatisticalWarning, match="If state outlives a run"):
+        vr.MonteCarlo(leaky).run(runs, seed=1)
