@@ -25,6 +25,11 @@ def simulating(centre, days, **options):
     return run
 
 
+def times(factor, centre):
+    larger = {key: [factor * n for n in getattr(centre, key)] for key in ("agents", "calls")}
+    return centre.replace(**larger)
+
+
 def textbook_days(days):
     def run():
         rng = random.Random(1)
@@ -35,21 +40,19 @@ def textbook_days(days):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=8)
+    parser.add_argument("--rounds", type=int, default=6)
     rounds = parser.parse_args().rounds
     paper, skills = ccmodel.example("lecuyer-buist"), ccmodel.example("multi-skill")
-    large = paper.replace(
-        agents=[100 * n for n in paper.agents], calls=[100 * n for n in paper.calls]
-    )
     gamma = paper.replace(service=paper.service.replace(shape=2.5))
     cases = {
-        "textbook SimPy": textbook_days(40),
-        "our SimPy": simulating(paper, 60, method="crude", engine="simpy"),
+        "textbook SimPy": textbook_days(25),
+        "our SimPy": simulating(paper, 20, method="crude", engine="simpy"),
         "compiled, crude": simulating(paper, 10_000, method="crude"),
         "compiled, best": simulating(paper, 20_000, method="best"),
         "gamma 2.5, crude": simulating(gamma, 10_000, method="crude"),
-        "800 agents, crude": simulating(large, 100, method="crude"),
-        "multi-skill SimPy": simulating(skills, 8, method="crude", engine="simpy"),
+        "40 agents, crude": simulating(times(5, paper), 2000, method="crude"),
+        "800 agents, crude": simulating(times(100, paper), 100, method="crude"),
+        "multi-skill SimPy": simulating(skills, 4, method="crude", engine="simpy"),
         "multi-skill compiled": simulating(skills, 1000, method="crude"),
     }
     work, spent = dict.fromkeys(cases, 0.0), dict.fromkeys(cases, 0.0)
@@ -64,17 +67,23 @@ def main():
     for name, days in rate.items():
         print(f"{name:22}{days:10,.1f} days a second")
 
+    size = skills.expected_calls.sum() / paper.expected_calls.sum()
     ratios = [
         ("our SimPy / textbook", rate["our SimPy"] / rate["textbook SimPy"]),
         ("compiled, crude / textbook", rate["compiled, crude"] / rate["textbook SimPy"]),
         ("compiled, best / textbook", rate["compiled, best"] / rate["textbook SimPy"]),
         ("time, gamma 2.5 / exponential", rate["compiled, crude"] / rate["gamma 2.5, crude"]),
+        ("time a call, 40 / 8 agents", rate["compiled, crude"] / rate["40 agents, crude"] / 5),
         ("time a call, 800 / 8 agents", rate["compiled, crude"] / rate["800 agents, crude"] / 100),
+        (
+            "multi-skill, compiled / textbook",
+            rate["multi-skill compiled"] / rate["textbook SimPy"] * size,
+        ),
         ("multi-skill, compiled / SimPy", rate["multi-skill compiled"] / rate["multi-skill SimPy"]),
     ]
     print()
     for name, ratio in ratios:
-        print(f"{name:32}{ratio:8.2f}")
+        print(f"{name:34}{ratio:8.2f}")
 
 
 if __name__ == "__main__":

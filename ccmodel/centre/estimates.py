@@ -177,8 +177,8 @@ def _with_notes(
     results: vr.Results, fallback: str | None, sides: dict[str, CentreModel]
 ) -> vr.Results:
     """The results with the centre's own notes, and without those on what could never vary."""
-    # Equal arrivals on both sides are the point of common numbers, not a rare event missed.
-    fixed = {"arrivals"} if len(sides) > 1 else set()
+    # The arrivals are an input. To know them exactly is the point of controls and common numbers.
+    fixed = {side + "arrivals" for side in ("", *sides)}
     if all(model.limits["abandonment*"] == (0, 0) for model in sides.values()):
         fixed |= {side + name for side in ("", *sides) for name in OF_HANG_UPS}
     notes = [

@@ -129,6 +129,7 @@ class CompiledModel(CentreModel):
     """The same days from compiled code, many at a time."""
 
     engine = "compiled"
+    releases_gil = True  # so workers can be threads
 
     @cached_property
     def _engine(self) -> "Engine":

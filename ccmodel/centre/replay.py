@@ -86,8 +86,7 @@ def _compiled(centre: Scenario, times: Array, kinds: Array) -> tuple[Array, Arra
 
     calls, totals = Engine(centre, "ac").replay(times, kinds)
     outputs = day_outputs(centre, totals, by_period=True)
-    given = slice(len(kinds))
-    return calls.wait[given], calls.abandoned[given], calls.marks[given] & BLOCKED > 0, outputs
+    return calls.wait, calls.abandoned, calls.marks & BLOCKED > 0, outputs
 
 
 def _times(name: str, values: Any, count: int) -> Array:

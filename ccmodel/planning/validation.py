@@ -17,7 +17,7 @@ from ccmodel.text_files import Path
 from variance.checks import Array, whole
 from variance.results.display import aligned
 
-_CALLS_REPLAYED, _MOST_REPLAYS = 1e7, 1000
+_CALLS_REPLAYED, _MOST_REPLAYS = 1e7, 200
 _CALLS_SIMULATED = 1e8
 _FEWEST_CALLS = 0.01  # of an average period's, for a period's gap to be worth naming
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ccmodel.centre.compiled.events import run_events
 from ccmodel.centre.compiled.fifo import run_fifo
 from ccmodel.centre.compiled.generator import sfc64
 from ccmodel.centre.compiled.lanes import LANES
-from ccmodel.centre.compiled.records import Calls, Draws, Rules
+from ccmodel.centre.compiled.records import Calls, Draws, Rules, common_scale
 from ccmodel.centre.compiled.skills import MOST_AGENTS, run_skills
 from ccmodel.centre.compiled.tally import (
     COUNTS,
@@ -30,7 +31,7 @@ from ccmodel.distributions import Distribution
 from variance import Streams
 from variance.checks import Array
 
-_CALLS_AT_ONCE = 250_000  # few enough to stay in the processor's cache
+_CALLS_AT_ONCE = 400_000  # few enough to stay in the processor's cache
 _CELLS_AT_ONCE = 500_000  # days × types × slots, for which totals are held
 _SPARE_DEVIATIONS = 4
 _GAPS = Distribution("exponential", mean=1)
@@ -150,7 +151,7 @@ class Engine:
             spare = _SPARE_DEVIATIONS
             while True:
                 draws = self._draws(batch[rows], expected, spare)
-                calls = Calls.empty(self.rules, draws)
+                calls = Calls.empty(self.rules, draws, self._kernel is run_fifo)
                 if self._kernel(self.rules, draws, calls):
                     break
                 spare *= 2
@@ -170,13 +171,15 @@ class Engine:
         room = room * self._rows + before if single else room
         # The variates lie source by source, and within a source day by day.
         first = (np.cumsum(room.T).reshape(room.T.shape) - room.T).T.copy()
-        values = np.empty((self._rows, room.sum() + LANES))
-        values[:, -LANES:] = 0
+        values = np.empty((self._rows, room.sum()))
         for index, (times, names) in enumerate(zip(self._times, self._names, strict=True)):
             rows = values[:, first[0, index] : first[0, index] + room[:, index].sum()]
             for what, row in enumerate(rows):
                 if distribution := times[what]:
-                    invert(distribution, batch.peek(names[what], room[:, index], sfc64), row)
+                    uniforms = batch.peek(names[what], room[:, index], partial(sfc64, out=row))
+                    if uniforms is not row:
+                        row[:] = uniforms
+                    invert(distribution, row, common_scale(distribution))
                 elif what == PATIENCE:
                     row[:] = np.inf
         used = np.zeros((*room.shape, 5), np.int64)
@@ -200,14 +203,13 @@ class Engine:
         The calls must be in order of arrival, and the centre must have no redials.
         """
         room = np.bincount(kinds, minlength=len(self._names))[None]
-        by_type = np.zeros((3, len(kinds) + LANES))
-        by_type[:, :-LANES] = times[:, np.argsort(kinds, kind="stable")]
+        by_type = np.ascontiguousarray(times[:, np.argsort(kinds, kind="stable")])
         used = np.zeros((*room.shape, 5), np.int64)
         first, expected = np.cumsum(room, axis=1) - room, self.centre.timeline.calls[None].copy()
         draws = Draws(by_type, first, room, used, expected, True, True, True, False)
         drawn = np.tile(np.arange(5) < WRAP_UP, (len(self._names), 1))
         rules = self.rules._replace(scales=np.ones_like(self.rules.scales), drawn=drawn)
-        calls = Calls.empty(rules, draws)
+        calls = Calls.empty(rules, draws, self._kernel is run_fifo)
         (run_events if self._kernel is run_skills else self._kernel)(rules, draws, calls)
         return calls, {name: days[0] for name, days in self._named(*self._tally(calls)).items()}
 

@@ -30,11 +30,12 @@ _MOST_IN_ORDER = 64  # agents, beyond which the tree is quicker
 
 def run_fifo(rules: Rules, draws: Draws, calls: Calls) -> bool:
     """Fill in `calls`. False means that a day needed more variates than it had."""
-    if not _arrive_and_scale(rules, draws, calls):
+    for_all = draws.service_for_all and draws.patience_for_all
+    if not _set_out(rules, draws, calls, for_all):
         return False
     most = rules.staffing.max()
     off_duty = np.empty(2 * most + 1)
-    if most <= _MOST_IN_ORDER and draws.service_for_all and draws.patience_for_all:
+    if most <= _MOST_IN_ORDER and for_all:
         _serve_in_order(rules, calls, np.empty(most + PADDING), off_duty)
     else:
         tree, leaves = np.empty(4 * most + 4), np.empty(4 * most + 4, np.uint64)
@@ -61,25 +62,23 @@ def arrive(rules: Rules, draws: Draws, day: int, kind: int, times: Array, ends: 
 
 
 @inner
-def _take_given(rules: Rules, given: Array, times: Array, ends: Array) -> int:
+def _count_given(rules: Rules, times: Array, ends: Array) -> int:
     count = 0
     for slot in range(len(ends)):
         closes = rules.edges[slot + 1] * rules.unit if slot + 1 < len(ends) else NEVER
-        while count < len(given) and given[count] < closes:
-            times[count] = given[count]
+        while count < len(times) and times[count] < closes:
             count += 1
         ends[slot] = count
     return count
 
 
 @partial(compiled, _nrt=False)
-def _arrive_and_scale(rules: Rules, draws: Draws, calls: Calls) -> bool:
-    """Set out each call as if it drew all its times. Its entry in `wait` is its patience."""
-    variates, scales = draws.variates, rules.scales
+def _set_out(rules: Rules, draws: Draws, calls: Calls, for_all: bool) -> bool:
+    """The arrivals and, if all calls draw them, the time held and the patience in `wait`."""
     for day in range(len(calls.first)):
         first, ends = calls.first[day], calls.slot_ends[day]
         if draws.given:
-            count = _take_given(rules, variates[ARRIVALS, :-LANES], calls.arrival, ends)
+            count = _count_given(rules, calls.arrival, ends)
         else:
             count = arrive(rules, draws, day, np.int64(0), calls.arrival[first:], ends)
         if count < 0:
@@ -87,15 +86,14 @@ def _arrive_and_scale(rules: Rules, draws: Draws, calls: Calls) -> bool:
         used, start = draws.used[day, 0], u64(first)
         calls.total[day] = used[SERVICE] = used[PATIENCE] = used[WRAP_UP] = count
         used[ARRIVALS] = count + 1
-        for slot in range(len(ends)):
-            stop = u64(first + ends[slot])
-            # What runs over into the next slot, or the padding, is written again or never read.
-            for call in range(start, stop, u64(LANES)):
-                held = load(variates[SERVICE], call) * scales[SERVICE, 0, slot]
-                if rules.drawn[0, WRAP_UP]:
-                    held = held + load(variates[WRAP_UP], call) * scales[WRAP_UP, 0, slot]
-                store(calls.held, call, held)
-                store(calls.wait, call, load(variates[PATIENCE], call) * scales[PATIENCE, 0, slot])
+        for slot in range(len(ends) if for_all else 0):
+            stop, scales = u64(first + ends[slot]), rules.scales[:, 0, slot]
+            for times, scale in ((calls.held, scales[SERVICE]), (calls.wait, scales[PATIENCE])):
+                for call in range(start, stop if scale != 1 else start):
+                    times[call] *= scale
+            wrap_up_scale = scales[WRAP_UP]
+            for call in range(start, stop if rules.drawn[0, WRAP_UP] else start):
+                calls.held[call] += draws.variates[WRAP_UP, call] * wrap_up_scale
             start = stop
     return True
 

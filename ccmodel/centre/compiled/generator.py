@@ -14,12 +14,13 @@ from variance.checks import Array
 from variance.streams.sfc64 import WARM_UP
 
 
-def sfc64(states: Array, counts: Array) -> Array:
+def sfc64(states: Array, counts: Array, out: Array | None = None) -> Array:
     """The first `counts[i]` uniforms from each of `states`, end to end."""
     ends = counts.cumsum()
-    uniforms = np.empty(ends[-1] if len(ends) else 0)
+    uniforms = np.empty(counts.sum()) if out is None else out
+    words = np.empty(4 * LANES, np.uint64)
     # Rows of about the same length share the lanes.
-    _fill(states, counts, ends, counts.argsort(), np.empty(4 * LANES, np.uint64), uniforms)
+    _fill(states, counts, ends, counts.argsort(), words, uniforms)
     return uniforms
 
 
@@ -33,7 +34,12 @@ def _step(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any]:
 
 @partial(compiled, _nrt=False)
 def _fill(
-    states: Array, counts: Array, ends: Array, order: Array, words: Array, uniforms: Array
+    states: Array,
+    counts: Array,
+    ends: Array,
+    order: Array,
+    words: Array,
+    uniforms: Array,
 ) -> None:
     for first in range(0, len(order), LANES):
         # With too few rows left, the last one fills the other lanes too.
@@ -44,7 +50,10 @@ def _fill(
                 words[word * LANES + lane] = states[row, word]
             words[3 * LANES + lane] = ends[row] - counts[row]
         a, b, c = load(words, 0), load(words, LANES), load(words, 2 * LANES)
-        starts, shortest = load(words, 3 * LANES), u64(counts[order[first]] * (rows > 2))
+        starts, shortest = (
+            load(words, 3 * LANES),
+            u64(counts[order[first]] * (rows > 2)),
+        )
         for step in range(WARM_UP):
             _, a, b, c = _step(a, b, c, u64(step + 1))
         for index in range(shortest):

@@ -157,6 +157,18 @@ def _between(builder: Any, lows: Any, value: Any, highs: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", value, highs), value, highs)
 
 
+def within(lows: Any, value: float, highs: Any) -> Any:
+    """In each lane, 1 if low ≤ value < high, or else 0."""
+    return 1.0 * ((lows <= value) & (value < highs))
+
+
+@_in_llvm(within, _like_first, Lanes, types.Float, Lanes)
+def _within(builder: Any, lows: Any, value: Any, highs: Any) -> Any:
+    value = _spread(builder, value)
+    tests = builder.fcmp_ordered("<=", lows, value), builder.fcmp_ordered("<", value, highs)
+    return builder.select(builder.and_(*tests), lows.type([1.0] * LANES), lows.type(None))
+
+
 @_in_llvm(operator.getitem, lambda lanes, lane: lanes.dtype, Lanes, types.Integer)
 def _lane(builder: Any, lanes: Any, lane: Any) -> Any:
     return builder.extract_element(lanes, lane)

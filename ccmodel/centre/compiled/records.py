@@ -6,11 +6,17 @@ import numpy as np
 
 from ccmodel.centre.description import Scenario
 from ccmodel.centre.routing import routes
+from ccmodel.distributions import Distribution
 from variance.checks import Array
 
 UNLIMITED = 2**62
 NOT_RUN = -1  # in place of a day's total
 BLOCKED, REDIALLED = 1, 2  # the bits of a call's `marks`
+
+
+def common_scale(times: Distribution | None) -> float:
+    """The scale of every period, which can be applied while inverting; or 1 if they differ."""
+    return times.scales[0] if times and len(times.scales) == 1 else 1.0
 
 
 class Rules(NamedTuple):
@@ -23,7 +29,7 @@ class Rules(NamedTuple):
     edges: Array  # of the slots, in units
     open: Array
     staffing: Array  # (groups, slots + 1), the last for after the end
-    scales: Array  # (what, types, slots)
+    scales: Array  # (what, types, slots), or 1 where there is a `common_scale`
     drawn: Array  # (types, what): whether there is such a time
     thresholds: Array
     tries: Array  # the groups that each type tries on arrival, in order
@@ -40,7 +46,9 @@ class Rules(NamedTuple):
         kinds, timeline, waits = centre.call_types, centre.timeline, centre.waits_for
         times = [(None, *kind.times) for kind in kinds]
         ones = np.ones(centre.periods)
-        scales = np.array([[ones * (t.scales if t else 1) for t in own] for own in times])
+        scales = np.array(
+            [[ones * (t.scales if t else 1) / common_scale(t) for t in own] for own in times]
+        )
         return cls(
             timeline.unit,
             np.array(timeline.edges, float),
@@ -66,7 +74,7 @@ class Draws(NamedTuple):
     times, to be scaled.
     """
 
-    variates: Array  # (what, all the room and LANES more)
+    variates: Array  # (what, all the room)
     first: Array  # (days, sources)
     room: Array
     used: Array  # (days, sources, what)
@@ -92,10 +100,15 @@ class Calls(NamedTuple):
     busy: Array  # (days, groups, slots)
 
     @classmethod
-    def empty(cls, rules: Rules, draws: Draws) -> "Calls":
-        """Room for the calls of those draws."""
+    def empty(cls, rules: Rules, draws: Draws, one_queue: bool) -> "Calls":
+        """Room for the calls of those draws.
+
+        In one queue whose calls draw all their times, the nth call has the nth variates. So its
+        arrival, time held and wait can overwrite those, which halves the memory passed through.
+        """
         days, room = len(draws.first), draws.variates.shape[1]
-        arrival, wait, held = np.empty((3, room))
+        in_place = one_queue and draws.service_for_all and draws.patience_for_all
+        arrival, held, wait = draws.variates[:3] if in_place else np.empty((3, room))
         (kind, marks), abandoned = np.zeros((2, room), np.uint8), np.zeros(room, bool)
         each = draws.room.sum(axis=1)
         first, count = np.cumsum(each) - each, np.full(days, NOT_RUN)

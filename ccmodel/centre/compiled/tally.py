@@ -8,18 +8,17 @@ from functools import partial
 import numpy as np
 
 from ccmodel.centre.compiled.jit import compiled, u64
-from ccmodel.centre.compiled.lanes import LANES, load, store
+from ccmodel.centre.compiled.lanes import LANES, load, store, within
 from ccmodel.centre.compiled.records import BLOCKED, REDIALLED, Calls, Rules
 from ccmodel.centre.surprises import BALKS, EDGES, GAPS, HANG_UPS, SERVICES, Expected, Innovations
 from variance.checks import Array
 
 COUNTS = ("arrivals", "good", "abandoned", "short_abandons", "blocked", "redials")
 
-_ONE_HOT = np.eye(LANES).ravel()
-_in_any_order = partial(compiled, fastmath={"reassoc", "nsz"})
+_LEAST_WAIT = 1e-300
 
 
-@_in_any_order
+@partial(compiled, fastmath={"reassoc", "nsz"})
 def tally(rules: Rules, calls: Calls, counts: Array, waits: Array) -> None:
     """Add to the first four `counts` (COUNTS, days, types, slots), and to `waits`."""
     wait, abandoned = calls.wait, calls.abandoned
@@ -81,82 +80,62 @@ def tally_innovations(
     rules: Rules, expected: Expected, calls: Calls, rates: Array, found: Innovations
 ) -> None:
     """The twin of `Surprises.innovations`, but for `first_calls`. `rates` is (days, slots)."""
-    most = calls.total.max(initial=0)
-    by_band = np.zeros((len(rates), 2, LANES))
-    scratch = np.empty(most, np.int64), np.empty(most)
-    _innovations(rules, expected, calls, rates, found, _ONE_HOT, by_band, *scratch)
-    gaps, last = by_band[:, 0], expected.last_gap_band
+    # Each lane sums one band of waits. The first band is of no wait at all.
+    edges = np.r_[0, _LEAST_WAIT, expected.band_edges, [np.inf] * (LANES - 1 - len(EDGES))]
+    sums = np.zeros((len(rates), 2, LANES))
+    _innovations(rules, expected, calls, rates, found, edges, sums)
+    gaps, last = sums[:, 0], expected.last_gap_band
     found.by_band[:, GAPS : GAPS + last] = gaps[:, :last]
     found.by_band[:, GAPS + last] = gaps[:, last:].sum(axis=1)
-    found.by_band[:, SERVICES:BALKS] = by_band[:, 1, : BALKS - SERVICES]
+    found.by_band[:, SERVICES:BALKS] = sums[:, 1, : BALKS - SERVICES]
 
 
-@partial(_in_any_order, _nrt=False)
+@partial(compiled, fastmath={"contract"}, _nrt=False)
 def _innovations(
     rules: Rules,
     expected: Expected,
     calls: Calls,
     rates: Array,
     found: Innovations,
-    one_hot: Array,
-    by_band: Array,
-    bands: Array,
-    excess: Array,
+    edges: Array,
+    sums: Array,
 ) -> None:
-    edges, _, service_rate, balk, hazard, relevance = expected
-    sums, work = found.by_band, found.work
+    _, _, service_rate, balk, hazard, relevance = expected
+    lows, highs = load(edges, 0), load(edges, 1)
+    no_wait, shortest_wait = within(lows, 0.0, highs), within(lows, _LEAST_WAIT, highs)
     for day in range(len(calls.first)):
-        first = calls.first[day]
-        kinds, wait, abandoned = calls.kind[first:], calls.wait[first:], calls.abandoned[first:]
-        arrival, held, marks = calls.arrival[first:], calls.held[first:], calls.marks[first:]
-        # Each lane sums one band. `last` picks the band of the last first attempt, with its weight.
-        gaps = services = load(one_hot, 0) * 0.0
-        last, band, before, due_by, start = load(one_hot, 0) * relevance[0], 0, 0.0, 0.0, u64(0)
+        # `band` has a 1 in the call's lane. `last` is that of the last first attempt, weighted.
+        band = no_wait
+        last, gaps, services = band * relevance[0], band * 0.0, band * 0.0
+        start, before, due_by = u64(calls.first[day]), 0.0, 0.0
         for slot in range(len(relevance)):
-            stop, weight = u64(calls.slot_ends[day, slot]), relevance[slot]
-            # First all that can be worked out call by call, for each run of one type.
-            run = start
-            while run < stop:
-                kind, end = kinds[run], run + u64(1) if work.shape[1] > 1 else stop
-                while end < stop and kinds[end] == kind:
-                    end += u64(1)
-                rate, worked, waited, waiting, lost, balked = (
-                    service_rate[kind, slot],
-                    0.0,
-                    0.0,
-                    0,
-                    0,
-                    0,
-                )
-                for call in range(run, end):
-                    left, waits = abandoned[call], wait[call] > 0
-                    unserved = left | (marks[call] & BLOCKED != 0)
-                    level = np.int64(waits)
-                    for edge in range(len(EDGES)):
-                        level += wait[call] >= edges[edge]
-                    bands[call] = -1 if unserved & ~waits else level
-                    excess[call] = surprise = 0.0 if unserved else held[call] * rate - 1
-                    worked, waited = worked + surprise, waited + wait[call]
-                    waiting, lost, balked = waiting + waits, lost + left, balked + (left & ~waits)
-                work[day, kind, slot] += worked
-                if balk[kind]:
-                    sums[day, BALKS] += weight * (balked - balk[kind] * (waiting + balked))
-                if hazard[kind, slot]:
-                    sums[day, HANG_UPS] += weight * (lost - balked - hazard[kind, slot] * waited)
-                run = end
-
-            # Then what depends on the call before.
+            stop, weight = u64(calls.first[day] + calls.slot_ends[day, slot]), relevance[slot]
             rise, base = (
                 rates[day, slot] / rules.unit,
                 due_by - rates[day, slot] * rules.edges[slot],
             )
+            work, balks, hang_ups = found.work[day, :, slot], 0.0, 0.0
             for call in range(start, stop):
-                band = max(band, 1) if bands[call] < 0 else bands[call]
-                own = load(one_hot, u64(band * LANES)) * weight
-                services = services + own * excess[call]
-                if not marks[call] & REDIALLED:
-                    due = base + rise * arrival[call]
-                    gaps, last, before = gaps + last * (1 - (due - before)), own, due
+                kind, wait, mark = calls.kind[call], calls.wait[call], calls.marks[call]
+                left = calls.abandoned[call]
+                if wait > 0:
+                    band = within(lows, wait, highs)
+                    balks -= balk[kind]
+                    hang_ups += (left & (hazard[kind, slot] > 0)) - hazard[kind, slot] * wait
+                elif left or mark & BLOCKED:
+                    band = shortest_wait if band[0] else band
+                    balks += (1 - balk[kind]) * (left and balk[kind] > 0)
+                else:
+                    band = no_wait
+                if not (left or mark & BLOCKED):
+                    surprise = calls.held[call] * service_rate[kind, slot] - 1
+                    work[kind] += surprise
+                    services = services + band * (surprise * weight)
+                if not mark & REDIALLED:
+                    due = base + rise * calls.arrival[call]
+                    gaps, last, before = gaps + last * (1 - (due - before)), band * weight, due
+            found.by_band[day, BALKS] += weight * balks
+            found.by_band[day, HANG_UPS] += weight * hang_ups
             due_by, start = due_by + rates[day, slot], stop
-        store(by_band[day, 0], 0, gaps - last * (due_by - before))
-        store(by_band[day, 1], 0, services)
+        store(sums[day, 0], 0, gaps - last * (due_by - before))
+        store(sums[day, 1], 0, services)

@@ -27,28 +27,29 @@ _ROOT_HALF = int(np.float64(0.5**0.5).view(np.uint64))
 _SERIES = tuple(2 / power for power in range(15, 0, -2))
 
 
-def invert(distribution: Distribution, uniforms: Array, out: Array) -> None:
-    """Write the distribution's variates, before any period's scale, to `out`."""
+def invert(distribution: Distribution, values: Array, scale: float) -> None:
+    """Replace uniforms by the distribution's `unscaled` variates, times `scale`."""
     if distribution.values or distribution.dist == "constant" or distribution.balk == 1:
-        out[:] = distribution.unscaled(uniforms)
+        values[:] = distribution.unscaled(values) * scale
     elif distribution.standard is standard_quantile("exponential", 1):
-        _exponentials(distribution.balk, uniforms, out)
-    elif _look_up(_table(distribution.standard), distribution.balk, uniforms, out):
-        missed = np.flatnonzero(np.isnan(out))
-        out[missed] = distribution.unscaled(uniforms[missed])
+        _exponentials(distribution.balk, values, scale)
+    elif _look_up(_table(distribution.standard), distribution.balk, values, scale):
+        missed = np.flatnonzero(values < 0)
+        values[missed] = distribution.unscaled(-values[missed]) * scale
 
 
 @partial(compiled, fastmath={"contract"})
-def _exponentials(balk: float, uniforms: Array, out: Array) -> None:
+def _exponentials(balk: float, values: Array, scale: float) -> None:
     """-ln(1 - u), to 13 digits. A call to the C library's logarithm could not run on vectors.
 
     For x = 2ᵏ m with m near 1, ln x = k ln 2 + 2 artanh s, where s = (m - 1) / (m + 1).
     """
-    for index in range(len(uniforms)):
-        u = uniforms[index]
+    stretch = 1 / (1 - balk)
+    for index in range(len(values)):
+        rest = 1 - values[index]
         if balk:
-            u = min(max((u - balk) / (1 - balk), 0.0), 1 - 2.0**-53)
-        bits = np.float64(1 - u).view(np.uint64) + u64(_ONE - _ROOT_HALF)
+            rest = min(rest * stretch, 1.0)
+        bits = np.float64(rest).view(np.uint64) + u64(_ONE - _ROOT_HALF)
         # Set in the bits of 2⁵², the exponent becomes a float with no conversion.
         k = u64(bits >> u64(52) | u64(1075 << 52)).view(np.float64) - (2.0**52 + 1023)
         m = u64((bits & u64(2**52 - 1)) + u64(_ROOT_HALF)).view(np.float64)
@@ -56,16 +57,16 @@ def _exponentials(balk: float, uniforms: Array, out: Array) -> None:
         a, b, c, d, e, f, g, h = _SERIES
         z = s * s
         series = ((((((a * z + b) * z + c) * z + d) * z + e) * z + f) * z + g) * z + h
-        out[index] = 0.0 - (k * 0.6931471805599453 + s * series)
+        values[index] = (0.0 - (k * 0.6931471805599453 + s * series)) * scale
 
 
 @partial(compiled, fastmath={"contract"})
-def _look_up(table: Array, balk: float, uniforms: Array, out: Array) -> bool:
-    """Whether any value is left as NaN, for the exact function to fill in."""
+def _look_up(table: Array, balk: float, values: Array, scale: float) -> bool:
+    """Whether any uniform is left, with a minus sign, for the exact function to invert."""
     stretch, total = 1 / (1 - balk), 0.0
     rows, places = np.empty(_BLOCK, np.uint64), np.empty(_BLOCK)
-    for first in range(0, len(uniforms), _BLOCK):
-        block, values = uniforms[first : first + _BLOCK], out[first : first + _BLOCK]
+    for first in range(0, len(values), _BLOCK):
+        block = values[first : first + _BLOCK]
         # Apart from the second loop, the first runs on vectors and has no branches.
         for index in range(len(block)):
             u = (block[index] - balk) * stretch
@@ -80,7 +81,7 @@ def _look_up(table: Array, balk: float, uniforms: Array, out: Array) -> bool:
             value = table[row + u64(_DEGREE)]
             for power in range(_DEGREE - 1, -1, -1):
                 value = value * x + table[row + u64(power)]
-            values[index] = value
+            block[index] = value * scale if value == value else -block[index]
             total += value
     return total != total
 

@@ -222,9 +222,8 @@ def test_the_tables_invert_as_the_exact_function_does(description):
     distribution = ccmodel.Distribution(mean=1, **description)
     tails = 2.0 ** -np.arange(1, 54)
     uniforms = np.r_[np.random.default_rng(1).random(5000), tails, 1 - tails, 0.1]
-    values = np.empty_like(uniforms)
-    invert(distribution, uniforms, values)
-    np.testing.assert_allclose(values, distribution.unscaled(uniforms), rtol=1e-9)
+    invert(distribution, values := uniforms.copy(), 3.0)
+    np.testing.assert_allclose(values, 3 * distribution.unscaled(uniforms), rtol=1e-9)
 
 
 def test_a_kernel_runs_where_its_cache_cannot_be_written(tmp_path):
