@@ -34,14 +34,9 @@ ADAPTERS = {
 }
 
 # Faults that are still to be mended. Add nothing here.
-OWED_CIRCLES = [
-    {"ccmodel.fitting", "ccmodel.plots"},
-    {"ccmodel.studies", "ccmodel.cli"},
-]
+OWED_CIRCLES = []
 OWED_PRIVATE = {
     "ccmodel.cli": {"_report"},
-    "ccmodel.plots": {"_grid", "_sample", "_source"},
-    "ccmodel.studies": {"_output"},
 }
 
 

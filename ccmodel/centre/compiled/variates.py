@@ -44,12 +44,11 @@ def _exponentials(balk: float, values: Array, scale: float) -> None:
 
     For x = 2ᵏ m with m near 1, ln x = k ln 2 + 2 artanh s, where s = (m - 1) / (m + 1).
     """
-    stretch = 1 / (1 - balk)
     for index in range(len(values)):
-        rest = 1 - values[index]
+        u = values[index]
         if balk:
-            rest = min(rest * stretch, 1.0)
-        bits = np.float64(rest).view(np.uint64) + u64(_ONE - _ROOT_HALF)
+            u = min(max((u - balk) / (1 - balk), 0.0), 1 - 2.0**-53)
+        bits = np.float64(1 - u).view(np.uint64) + u64(_ONE - _ROOT_HALF)
         # Set in the bits of 2⁵², the exponent becomes a float with no conversion.
         k = u64(bits >> u64(52) | u64(1075 << 52)).view(np.float64) - (2.0**52 + 1023)
         m = u64((bits & u64(2**52 - 1)) + u64(_ROOT_HALF)).view(np.float64)

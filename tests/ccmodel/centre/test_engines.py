@@ -164,6 +164,20 @@ def test_engines_agree_on_a_large_centre_whose_staffing_swings():
     assert_twins(centre, days=2)
 
 
+@pytest.mark.parametrize("most", [16, 17, 41, 64, 65])
+def test_engines_agree_at_each_size_of_the_ordered_free_times(most):
+    agents = [most, most // 2, 3, most - 1]
+    assert_twins(ccmodel.example().replace(period=150, calls=[2 * most] * 4, agents=agents))
+
+
+@pytest.mark.parametrize("service", ["constant", "exponential"])
+def test_engines_agree_on_busy_skills_with_ties_or_without(service):
+    centre = ccmodel.example("multi-skill")
+    types = [vars(kind) | {"calls": [25, 40, 10]} for kind in centre.types]
+    changes = {"period": 200, "service": {"dist": service, "mean": 50}, "types": types}
+    assert_twins(centre.replace(**changes, agents=[[0, 18, 4], [2, 9, 5]]), days=12)
+
+
 SMALL = ccmodel.example().replace(period=600, calls=[20, 30], agents=[3, 4])
 
 
@@ -268,8 +282,11 @@ def test_the_kernels_run_as_plain_python_too():
     program = (
         "import ccmodel, variance\n"
         "centre = ccmodel.example().replace(period=600, calls=[20, 30], agents=[3, 4])\n"
-        "for limit in (None, 2):\n"
-        "    model = ccmodel.estimator(centre.replace(queue_limit=limit, start='steady')).model\n"
+        "skills = ccmodel.example('multi-skill')\n"
+        "skills = skills.replace(types=[vars(k) | {'calls': [9] * 3} for k in skills.types])\n"
+        "limited, large = centre.replace(queue_limit=2), centre.replace(agents=[70, 1])\n"
+        "for each in centre.replace(start='steady'), limited, large, skills.replace(period=30):\n"
+        "    model = ccmodel.estimator(each).model\n"
         "    print(model.batch(variance.Batch(1, range(16)))['good'])\n"
     )
     command, settings = [sys.executable, "-Werror", "-c", program], {"NUMBA_DISABLE_JIT": "1"}
