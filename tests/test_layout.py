@@ -35,9 +35,7 @@ ADAPTERS = {
 
 # Faults that are still to be mended. Add nothing here.
 OWED_CIRCLES = []
-OWED_PRIVATE = {
-    "ccmodel.cli": {"_report"},
-}
+OWED_PRIVATE = {}
 
 
 def imported(nodes):

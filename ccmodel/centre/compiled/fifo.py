@@ -58,7 +58,7 @@ def arrive(rules: Rules, draws: Draws, day: int, kind: int, times: Array, ends: 
                 return -1
             ahead += gaps[count]
         ahead, ends[slot] = ahead - expected, count
-    return np.int64(count)
+    return int(ends[-1])
 
 
 @inner
