@@ -34,13 +34,8 @@ ADAPTERS = {
 }
 
 # Faults that are still to be mended. Add nothing here.
-OWED_CIRCLES = [
-    {"ccmodel.centre"},
-]
-OWED_PRIVATE = {
-    "ccmodel.centre": {"_scales", "_standard", "_surprises", "_unscaled"},
-    "ccmodel.cli": {"_check_table", "_cost_table", "_report"},
-}
+OWED_CIRCLES = []
+OWED_PRIVATE = {}
 
 
 def imported(nodes):
