@@ -164,6 +164,20 @@ def test_engines_agree_on_a_large_centre_whose_staffing_swings():
     assert_twins(centre, days=2)
 
 
+@pytest.mark.parametrize("most", [16, 17, 41, 64, 65])
+def test_engines_agree_at_each_size_of_the_ordered_free_times(most):
+    agents = [most, most // 2, 3, most - 1]
+    assert_twins(ccmodel.example().replace(period=150, calls=[2 * most] * 4, agents=agents))
+
+
+@pytest.mark.parametrize("service", ["constant", "exponential"])
+def test_engines_agree_on_busy_skills_with_ties_or_without(service):
+    centre = ccmodel.example("multi-skill")
+    types = [vars(kind) | {"calls": [25, 40, 10]} for kind in centre.types]
+    changes = {"period": 200, "service": {"dist": service, "mean": 50}, "types": types}
+    assert_twins(centre.replace(**changes, agents=[[0, 18, 4], [2, 9, 5]]), days=12)
+
+
 SMALL = ccmodel.example().replace(period=600, calls=[20, 30], agents=[3, 4])
 
 
@@ -200,16 +214,17 @@ def test_a_day_does_not_depend_on_its_neighbours_in_the_batch():
     assert all(np.array_equal(together[name][17], alone[name]) for name in alone)
 
 
-@pytest.mark.parametrize("rows", [3, 40])
-def test_the_compiled_generator_is_the_default_one(rows):
-    batch, counts = vr.Batch(7, range(rows)), np.arange(rows) * 5
+def test_the_compiled_generator_is_the_default_one():
+    batch, counts = vr.Batch(7, range(40)), np.arange(40) * 5
     assert np.array_equal(batch.peek("any", counts, sfc64), batch.peek("any", counts))
 
 
 @pytest.mark.parametrize(
     "description",
     [
+        {"dist": "exponential"},
         {"dist": "exponential", "balk": 0.1},
+        {"dist": "gamma", "shape": 2, "balk": 0.1},
         {"dist": "gamma", "shape": 2.5},
         {"dist": "gamma", "shape": 0.05},
         {"dist": "lognormal", "shape": 3},
@@ -221,9 +236,8 @@ def test_the_tables_invert_as_the_exact_function_does(description):
     distribution = ccmodel.Distribution(mean=1, **description)
     tails = 2.0 ** -np.arange(1, 54)
     uniforms = np.r_[np.random.default_rng(1).random(5000), tails, 1 - tails, 0.1]
-    values = np.empty_like(uniforms)
-    invert(distribution, uniforms, values)
-    np.testing.assert_allclose(values, distribution.unscaled(uniforms), rtol=1e-9)
+    invert(distribution, values := uniforms.copy(), 3.0)
+    np.testing.assert_allclose(values, 3 * distribution.unscaled(uniforms), rtol=1e-9)
 
 
 def test_a_kernel_runs_where_its_cache_cannot_be_written(tmp_path):
@@ -268,8 +282,11 @@ def test_the_kernels_run_as_plain_python_too():
     program = (
         "import ccmodel, variance\n"
         "centre = ccmodel.example().replace(period=600, calls=[20, 30], agents=[3, 4])\n"
-        "for limit in (None, 2):\n"
-        "    model = ccmodel.estimator(centre.replace(queue_limit=limit, start='steady')).model\n"
+        "skills = ccmodel.example('multi-skill')\n"
+        "skills = skills.replace(types=[vars(k) | {'calls': [9] * 3} for k in skills.types])\n"
+        "limited, large = centre.replace(queue_limit=2), centre.replace(agents=[70, 1])\n"
+        "for each in centre.replace(start='steady'), limited, large, skills.replace(period=30):\n"
+        "    model = ccmodel.estimator(each).model\n"
         "    print(model.batch(variance.Batch(1, range(16)))['good'])\n"
     )
     command, settings = [sys.executable, "-Werror", "-c", program], {"NUMBA_DISABLE_JIT": "1"}
