@@ -1,5 +1,6 @@
 """The exception and the warning that estimators raise."""
 
+import contextlib
 import os
 import sys
 import warnings
@@ -40,8 +41,8 @@ class StatisticalWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `StatisticalWarning` that points at the user's line, not ours."""
-    package = os.path.dirname(__file__) + os.sep
+    ours = os.path.dirname(__file__) + os.sep, contextlib.__file__  # which wraps some methods
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
+    while frame.f_back and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, StatisticalWarning, stacklevel=level)

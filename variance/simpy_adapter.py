@@ -124,7 +124,9 @@ def names_of(made: list[tuple[Any, FrameType | None]]) -> list[str]:
     names = []
     for thing, _ in made:
         own = getattr(thing, "name", None)
-        name = own if isinstance(own, str) and own else variables.get(id(thing), kind_of(thing))
+        own = own if isinstance(own, str) and own else ""
+        is_telling = own and own != type(thing).__name__.lower()
+        name = own if is_telling else variables.get(id(thing), own or kind_of(thing))
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
     return names

@@ -26,7 +26,7 @@ def opened(streams: Streams) -> list[Stream]:
 
 def set_watch(streams: Streams, watch: Watch) -> None:
     """Have each single draw from now on noted."""
-    streams._watch = watch
+    streams._watch_with(watch)
 
 
 def unrecorded(streams: Streams, name: str) -> Stream:

@@ -121,5 +121,8 @@ class Streams:
         again._watch = self._watch and self._watch.again(prefix)
         return again
 
+    def _watch_with(self, watch: Watch) -> None:
+        self._watch = watch
+
     def __repr__(self) -> str:
         return f"Streams(seed={self.seed}, replication={self.replication})"

@@ -346,7 +346,8 @@ def _without_inversion(name: str) -> Callable[..., Any]:
     def method(self: Stream, *args: Any, **kwargs: Any) -> Any:
         return getattr(self._seeded_generator(), name)(*args, **kwargs)
 
-    method.__name__, method.__doc__ = name, getattr(np.random.Generator, name).__doc__
+    method.__name__ = name
+    method.__doc__ = f"As `numpy.random.Generator.{name}`, seeded by one uniform of this stream."
     return method
 
 
