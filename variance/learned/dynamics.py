@@ -26,6 +26,7 @@ _KNOTS = 6  # of the curves through time that A and C may follow
 _MOST_PRODUCTS = 66
 # Ridge penalties, each as the number of rows that it is worth.
 _LINEAR, _CURVED, _CHANGING, _UNWEIGHTED, _WEIGHTED = 1e-3, 1.0, 3.0, 0.1, 5.0
+_SQUARED = 150  # in draws: a few of them say little about the long tail of a squared score
 _RARITY = 10  # for a column whose squares lie in a few rows, which a fit would follow anywhere
 _LEAST_PENALTY = 0.03  # for a feature that hardly varies, whose coefficient could be anything
 _VIEWS = ("curved", "changing", "both")
@@ -79,11 +80,15 @@ class Dynamics:
             ),
             np.where(unweighted, _UNWEIGHTED, _WEIGHTED),
         ]
+        is_square = np.array([term.score > 0 for term in columns.terms])
+        counts = self.areas[:, :, -len(columns.channels) :].sum(axis=1)
+        counts = counts[:, [term.channel for term in columns.terms]]
         fits = []
         for chosen in training:
             totals = [reduce(add, compress(part, chosen)) for part in zip(*sums, strict=True)]
-            rows = np.count_nonzero(chosen[folds]) * cells
-            fits.append(self._fit(penalties / rows, *totals))
+            ridge = penalties / (np.count_nonzero(chosen[folds]) * cells)
+            ridge[self._given :] += is_square * _SQUARED / (chosen[folds] @ counts + 1)
+            fits.append(self._fit(ridge, *totals))
         self._on_terms, *self._views = map(np.array, zip(*fits, strict=True))
 
     def _features(self, states: Array, standard: Array) -> tuple[Array, Array]:
