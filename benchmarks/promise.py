@@ -53,6 +53,7 @@ def main():
     parser.add_argument("--wander", nargs="+", default=["none", "gamma", "days"])
     parser.add_argument("--week", action="store_true")
     parser.add_argument("--splits", nargs="+", default=["all", "alternate", "earlier"])
+    parser.add_argument("--period-target", type=float)
     parser.add_argument("--effort", type=float, default=0.1)
     parser.add_argument("--days", type=int, default=1000)
     parser.add_argument("--passes", type=int, default=3)
@@ -75,7 +76,8 @@ def main():
             times = {"service": SERVICE, "patience": PATIENCE}
             form = {"wander": wander, "week": args.week}
             found = ccmodel.fit(args.history, dates=fitted, **form, **times, **rows)
-            plan = ccmodel.staff(found.centre, TARGET, effort=args.effort, seed=1)
+            search = {"period_target": args.period_target, "effort": args.effort}
+            plan = ccmodel.staff(found.centre, TARGET, **search, seed=1)
             level, levels = promised(plan.centre, args.days)
             rng = np.random.default_rng(3)
             good, calls = replayed(plan.centre, grid, weekdays, args.passes, rng)

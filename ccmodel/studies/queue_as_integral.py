@@ -55,6 +55,8 @@ def run(study: Study) -> None:
             ax.loglog(sizes, [each.std_error for each in found], marker=marker, label=name)
             ours[customer, name], exact[customer, name] = found[-1], integral(customer)
         ax.set(xlabel="points, or runs", ylabel="standard error (time units)")
+        ax.set_xticks(sizes, [f"{n:,}" for n in sizes])
+        ax.set_xticks([], minor=True)
         ax.set_title(f"Customer {customer}: {2 * (customer - 1)} dimensions")
     axes[0].legend()
 
