@@ -19,7 +19,9 @@ def figures(results):
 
 def test_the_gain_is_well_beyond_that_of_sums_of_draws(clinic):
     model = vr.adopt(partial(clinic, hours=4))
-    ours, sums = (method(model).run(200, seed=1)["wait"] for method in (vr.Auto, vr.ControlVariates))
+    ours, sums = (
+        method(model).run(200, seed=1)["wait"] for method in (vr.Auto, vr.ControlVariates)
+    )
     assert ours.variance_reduction > 2 * sums.variance_reduction
     assert abs(ours.mean - sums.mean) < 4 * sums.std_error
 
@@ -34,6 +36,11 @@ def test_auto_learns_from_ten_runs_and_says_what_it_found(clinic):
     assert figures(results) == figures(vr.LearnedControls(model).run(100, seed=1))
     plain = vr.MonteCarlo(model).run(100, seed=1)
     np.testing.assert_equal(results.samples, plain.samples)
+
+
+def test_a_queue_that_grows_all_day_is_learned_too(clinic):
+    overloaded = vr.adopt(partial(clinic, gap=0.8))
+    assert vr.Auto(overloaded).run(50, seed=1)["wait"].variance_reduction > 5
 
 
 def test_both_sides_of_a_difference_are_watched(clinic):
