@@ -29,7 +29,7 @@ def hazards(summary: Summary, names: Iterable[str]) -> list[Note]:
         "skewed": abs(summary.tails.skewness) > _WORRYING_SKEWNESS,
         "constant": (spread == 0) & (crude == 0),
         "balanced": (spread == 0) & (crude > 0) & guarded,
-        "unseen": (spread > 0) & (np.maximum(shape.below, shape.above) > 2 * spread),
+        "unseen": (spread > 0) & (np.maximum(shape.below, shape.above) > 1.5 * spread),
     }
     places = {name: summary.layout.columns[name] for name in names if not name.startswith(BASE)}
     notes = []

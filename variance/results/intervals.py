@@ -15,7 +15,7 @@ _RUNS_THAT_HALVE_SKEWNESS, _MOST_BOOST = 25, 2.25
 _MOST_SKEWNESS = 1.2  # about that of a mean which one run decides
 # A method removes the skewness that it has seen, but this part comes back in the far tail.
 _INHERITED = 0.3
-_HEAVY_TAIL = 4  # a run's skewness; runs that show more have met the tail
+_HEAVY_TAIL = 4.5  # a run's skewness; runs that show more have met the tail
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Shape:
     def reaches(self, mean: Any, error: Any, freedom: Any, level: float) -> tuple[Any, Any]:
         """How far the interval runs below the mean, and how far above."""
         z, t = special.ndtri((1 + level) / 2), special.stdtrit(freedom, (1 + level) / 2)
-        below = np.maximum(error * skewed_quantile(t, z, -self.skewness), t * self.below)
-        above = np.maximum(error * skewed_quantile(t, z, self.skewness), t * self.above)
+        below = _joined(error * skewed_quantile(t, z, -self.skewness), t * self.below)
+        above = _joined(error * skewed_quantile(t, z, self.skewness), t * self.above)
         if not np.any(event := self.trials > 0):
             return below, above
         # Korn and Graubard's adjustment, for a variance that has few degrees of freedom.
@@ -50,6 +50,12 @@ class Shape:
     def part(self, pick: Callable[[Any], Any]) -> "Shape":
         """The shape of the elements that `pick` takes from an array."""
         return Shape(*map(pick, vars(self).values()))
+
+
+def _joined(seen: Any, unmet: Any) -> Any:
+    """∛(seen³ + unmet³): the larger reach, and a little more where the two are alike."""
+    larger, smaller = np.maximum(seen, unmet), np.minimum(seen, unmet)
+    return larger * np.cbrt(1 + (smaller / np.where(larger > 0, larger, 1)) ** 3)
 
 
 def skewed_quantile(t: Any, z: float, skewness: Any) -> Any:

@@ -92,7 +92,7 @@ def test_a_real_gain_shows_as_a_narrower_interval(gain):
 
     estimator = vr.ControlVariates(model, {"control": 0})
     widths = [estimator.run(30, seed)["y"].half_width for seed in range(40)]
-    assert np.median(widths) < 1.2 * stats.t.ppf(0.975, 29) / 30**0.5
+    assert np.median(widths) < 1.3 * stats.t.ppf(0.975, 29) / 30**0.5
 
 
 @pytest.mark.parametrize(("runs", "width"), [(40, 1), (40, 60), (20_000, 1)])
