@@ -38,12 +38,14 @@ class Columns:
     """The record of a run has a row for each cell of time, and one more for the run's end.
 
     Its columns are the `states` as the cell opens, its `areas`, and its sums of the `terms`.
-    A channel is a source of draws, or the part of one that serves one station.
+    A channel is a source of draws, or the part of one that serves one station. `duration` is
+    the usual length of a cell.
     """
 
     states: list[State]
     channels: list[str]
     terms: list[Term]
+    duration: float
 
     @cached_property
     def growing(self) -> list[int]:
@@ -73,7 +75,7 @@ class Columns:
         """The columns that have this `text`."""
         read = json.loads(text)
         states, terms = (State(*s) for s in read["states"]), (Term(*t) for t in read["terms"])
-        return cls(list(states), read["channels"], list(terms))
+        return cls(list(states), read["channels"], list(terms), read["duration"])
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,8 @@ class Plan:
     The states are the `lines`, as (thing, which list); the levels of the `tanks`; the time still to
     run of the `timed` channels' draws; and the score of each of the `settings`, which are drawn
     once. `scores` is (score, channel, bin) and `durations` (channel, bin). A channel in `moving`
-    is tested against a threshold that changes: (times, thresholds).
+    is tested against a threshold that changes: (times, thresholds). One in `ahead` is drawn on
+    arrival, and waits in those of the lines before it begins to run.
 
     The cells divide the time up to `horizon`; or, if `by_count`, that many draws.
     """
@@ -106,6 +109,7 @@ class Plan:
     scores: Array
     durations: Array
     moving: dict[int, tuple[Array, Array]]
+    ahead: dict[int, list[int]]
     cells: int
     horizon: float
     by_count: bool

@@ -1,5 +1,6 @@
 """From what a pilot run saw to the plan for every other run."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from numbers import Real
@@ -13,7 +14,7 @@ from variance.learned.pilot import Draw, Pilot, Use
 from variance.learned.plan import GROWING, Columns, Plan, Source, State, Term
 from variance.streams.families import families
 
-CELLS = 40
+_CELLS = 40
 _FEWEST_DRAWS = 6  # in a run; with fewer, each draw can have a control of its own
 _MOST_CHANNELS = 24
 _MOST_THINGS = 8
@@ -24,6 +25,7 @@ _FEWEST_TO_WEIGHT = 4  # draws of a channel in a run
 _MOST_STATIONS_BY_PROCESS = 4
 _MOST_FIXED_THRESHOLDS = 3
 _SCORES = 3
+_SURE_FIT = 0.9
 
 
 @dataclass
@@ -40,6 +42,7 @@ class _Channel:
     durations: Array | None = None
     moving: tuple[Array, Array] | None = None
     is_choice: bool = False
+    ahead: list[tuple[int, str]] = field(default_factory=list)  # the lines that a time waits in
 
     @property
     def count(self) -> int:
@@ -53,17 +56,38 @@ class _Channel:
         """Find the scores that suit the way in which the model uses these draws."""
         draws, fit = self.draws, 0.0
         timed = [(draw.uniform, draw.duration) for draw in draws if draw.duration is not None]
+        thresholds = sorted({round(at, 9) for draw in draws for at in draw.thresholds})
         if len(timed) >= max(3, len(draws) / 2):
-            shape, durations, fit = scores.closest_shape(*np.array(timed).T)
-        thresholds = {round(at, 9) for draw in draws for at in draw.thresholds}
-        if fit > (0.9 if thresholds else 0.1):
+            uniforms, seen = np.array(timed).T
+            shape, durations, fit = scores.closest_shape(uniforms, seen)
+            if thresholds and (stepped := scores.steps(uniforms, seen, thresholds)) is not None:
+                shape, durations, fit = stepped, stepped, 1.0
+        if fit < _SURE_FIT and (later := _later_use(draws)):
+            shape, durations, fit, self.ahead = later
+        if fit > (_SURE_FIT if thresholds else 0.1):
             self.scores, self.durations = scores.of_a_duration(shape), durations
         elif len(thresholds) > _MOST_FIXED_THRESHOLDS and all(len(d.thresholds) < 2 for d in draws):
             tests = [(draw.time, (draw.thresholds or [1.0])[0]) for draw in draws]
             self.moving, self.is_choice = tuple(np.array(tests).T), True
             self.scores = scores.of_a_moving_choice()
-        elif thresholds and len(contrasts := scores.of_a_choice(list(thresholds))):
+        elif thresholds and len(contrasts := scores.of_a_choice(thresholds)):
             self.scores, self.is_choice = contrasts, True
+
+
+def _later_use(draws: list[Draw]) -> tuple[Array, Array, float, list[tuple[int, str]]] | None:
+    """For a service time that is drawn on arrival: its fit, and the lines on the way to its use."""
+    for place, count in Counter(place for draw in draws for place in draw.timeouts).items():
+        if count < max(_FEWEST_DRAWS, len(draws) / 4):
+            continue
+        used = [draw for draw in draws if place in draw.timeouts]
+        pairs = [(draw.uniform, draw.timeouts[place].delay) for draw in used]
+        shape, durations, fit = scores.closest_shape(*np.array(pairs).T)
+        if fit > _SURE_FIT:
+            route = used[len(used) // 2].timeouts
+            *before, last = (route[at].seized for at in list(route)[: list(route).index(place) + 1])
+            upstream = [(thing, kind) for thing in before for kind in ("queue", "users")]
+            return shape, durations, fit, [*upstream, (last, "queue")]
+    return None
 
 
 def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
@@ -85,7 +109,10 @@ def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
         durations[at] = channels[at].durations
         # By Little's law, about so many of the channel's timeouts are running at once.
         running = channels[at].count * durations[at].mean() / end
-        states.append(State("time to run", described[at], running, (running + 1) ** 0.5))
+        waiting = [states[line] for line in _among(lines, channels[at].ahead)]
+        size = running + sum(state.centre for state in waiting)
+        spread = math.hypot((running + 1) ** 0.5, *(state.scale for state in waiting))
+        states.append(State("time to run", described[at], size, spread))
     once = [at for at, c in enumerate(channels) if c.count == 1 and not c.draws[0].time]
     states += [State("score", described[at], 0.0, 1.0) for at in once[:_MOST_SETTINGS]]
     tables = np.zeros((_SCORES, len(channels), scores.BINS))
@@ -95,8 +122,9 @@ def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
     by_count = second is not None and _has_a_fixed_count(pilot, second)
     if second is not None and second.elapsed != end:
         end = 1.15 * max(end, second.elapsed)
+    cells = int(np.clip(noted // 3, 3, _CELLS))
     return Plan(
-        Columns(states, described, _terms(channels, states)),
+        Columns(states, described, _terms(channels, states), end / cells),
         _sources(channels),
         lines,
         [thing for thing, _ in tanks],
@@ -105,10 +133,15 @@ def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
         tables,
         durations,
         {at: channel.moving for at, channel in enumerate(channels) if channel.moving},
-        cells=int(np.clip(noted // 3, 3, CELLS)),
+        {at: ahead for at in timed if (ahead := _among(lines, channels[at].ahead))},
+        cells=cells,
         horizon=noted if by_count else end,
         by_count=by_count,
     )
+
+
+def _among(lines: list[tuple[int, str]], wanted: list[tuple[int, str]]) -> list[int]:
+    return [at for at, line in enumerate(lines) if line in wanted]
 
 
 def ends_on_time(pilot: Pilot) -> bool:
@@ -144,7 +177,7 @@ def _channels(pilot: Pilot) -> list[_Channel]:
             at = 1
         keys = sorted({key[at] for key in uses}) if at else []
         if not keys or len(keys) - 1 > room:
-            channel.seized = int(resources.pop()) if len(resources) == 1 else -1
+            channel.seized = int(max(resources)) if len(resources - {-1}) == 1 else -1
             channels.append(channel)
             continue
         room -= len(keys) - 1
@@ -167,13 +200,14 @@ def _sources(channels: list[_Channel]) -> dict[str, Source]:
 
 
 def _describe(channel: _Channel, pilot: Pilot, names: list[str]) -> str:
-    seized = simpy_adapter.kind_of(pilot.things[channel.seized]) if channel.seized >= 0 else ""
+    station = channel.ahead[-1][0] if channel.ahead else channel.seized
+    seized = simpy_adapter.kind_of(pilot.things[station]) if station >= 0 else ""
     what = "choices" if channel.is_choice else "draws" if channel.durations is None else "times"
     if what == "times" and seized == "resource":
-        return f"service times at {names[channel.seized]!r}"
+        return f"service times at {names[station]!r}"
     if channel.split == "process":
         return f"{what} from {channel.source!r} in process {channel.key + 1}"
-    after = f" after {names[channel.seized]!r}" if channel.split and seized else ""
+    after = f" after {names[station]!r}" if channel.split and seized else ""
     return f"{what} from {channel.source!r}{after}"
 
 
@@ -193,6 +227,8 @@ def _sizes(pilot: Pilot) -> dict[tuple[int, str], Array]:
 
 
 def _state(kind: str, owner: str, values: Array) -> State:
+    if kind in ("getters", "putters") and values.max() > 1:
+        kind = "queue"  # for a store that stands for a pool of servers
     # One run may have seen much less of a queue than is usual.
     least = 1.0 if kind == "queue" else 0.5 if kind != "level" else 1e-9 + 0.01 * values.mean()
     return State(kind, owner, float(values.mean()), float(np.hypot(values.std(), least)))
