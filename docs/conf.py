@@ -16,6 +16,7 @@ html_math_renderer = "mathml"
 html_static_path = html_css_files = ["site.css"]
 
 myst_enable_extensions = ["dollarmath"]
+smartquotes = False  # which would make a dash of the -- in an option
 myst_heading_anchors = 4
 nb_code_prompt_show, nb_code_prompt_hide = "Make your prediction, then show the result", "Hide"
 nb_execution_mode = "off"  # the lessons are stored with their outputs

@@ -40,12 +40,12 @@ def page(folder):
     for source, names in STUDIES.items():
         parts.append(f"## {source}")
         for name in names:
-            summary, _, more = inspect.getdoc(script(name)).partition("\n")
+            about = inspect.getdoc(script(name))
             if not (folder / f"{name}.png").exists():
                 draw(name, "quick", folder)
-                more += "\n\nThis figure is from a tiny sample, as with `--quick`."
+                about += "\n\nThis figure is from a tiny sample, as with `--quick`."
             command = f"```sh\nccmodel study {name}\n```"
-            parts += [f"### {name}", summary + more, f"![The study {name}]({name}.png)", command]
+            parts += [f"### {name}", about, f"![The study {name}]({name}.png)", command]
     return "\n\n".join(parts) + "\n"
 
 
