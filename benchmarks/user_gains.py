@@ -2,21 +2,27 @@
 
 python benchmarks/user_gains.py gains    variance reduction, time, bias and coverage (half an hour)
 python benchmarks/user_gains.py cost     the time of MonteCarlo(adopt(f)) against plain runs
+python benchmarks/user_gains.py scale    the cost of watching long runs, and many resources
 """
 
 import argparse
 import gc
 import json
+import random
 import time
 import warnings
+from functools import partial
 from statistics import fmean, geometric_mean, median
 
 import numpy as np
+import simpy
 from joblib import Parallel, delayed
 from scipy.special import stdtrit
 from user_models import HELD_OUT, MODELS
 
 import variance as vr
+from variance.learned.watching import watched
+from variance.models import evaluate
 
 EXPERIMENTS = {10: 100, 30: 60, 100: 30, 500: 8}  # at each number of runs
 TIMED = {10: 9, 30: 5, 100: 3, 500: 1}
@@ -112,16 +118,45 @@ def cost(names, runs=100, repeats=5):
     return ratios
 
 
+def network(stations, visits):
+    """Fifty jobs that go from station to station at random, with two draws a visit."""
+    env = simpy.Environment()
+    servers = [simpy.Resource(env) for _ in range(stations)]
+
+    def job():
+        for _ in range(visits // 50):
+            with random.choice(servers).request() as request:
+                yield request
+                yield env.timeout(random.expovariate(1))
+
+    for _ in range(50):
+        env.process(job())
+    env.run()
+    return env.now
+
+
+def scale():
+    print("resources      draws  time against plain  bytes kept")
+    for stations, visits in (5, 5000), (5, 50_000), (5, 500_000), (500, 50_000):
+        plain = partial(network, stations, visits)
+        model = watched(vr.adopt(plain), seed=1)
+        spent, table = seconds(partial(evaluate, model, vr.Batch(1, [0])))
+        ratio, kept = spent / plain_seconds(plain, 1), table.watched[""].rows.nbytes
+        print(f"{stations:9} {2 * visits:10,} {ratio:19.2f} {kept:11,}", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["gains", "cost"])
+    parser.add_argument("what", choices=["gains", "cost", "scale"])
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--runs", nargs="+", type=int, choices=EXPERIMENTS, default=EXPERIMENTS)
     parser.add_argument("--effort", type=float, default=1, help="scales the experiments")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--json", type=argparse.FileType("w"), help="save every figure")
     given = parser.parse_args()
-    if given.what == "cost":
+    if given.what == "scale":
+        measured = scale()
+    elif given.what == "cost":
         measured = cost(given.models)
     else:
         measured = gains(given.models, list(given.runs), given.effort, given.workers)

@@ -8,6 +8,7 @@ which it shows how much each view of the dynamics deserves to be trusted.
 import weakref
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -92,17 +93,33 @@ def _learn(sides: list[Dynamics], outputs: Array) -> Learning:
         side.terms.reshape(runs, -1) @ each.reshape(*each.shape[:2], -1, width)
         for side, each in zip(sides, weights, strict=True)
     )
+    sound = _sound(by_fit, outputs, _TRAINING[:, folds])
+    by_fit = by_fit * sound[:, :, None]
     # without[f, run] weights the fits that saw neither fold f nor the run.
     left_out = 1 - _TRAINING
     without = left_out.T[:, None, :] * left_out.T[folds]
     without /= without.sum(axis=2, keepdims=True)
     by_view = np.einsum("frs,vsro->fvro", without, by_fit)
     trust = _trust_by_fold(by_view, outputs)
-    overall = np.einsum("fvo,sf->vso", trust, left_out) / left_out.sum()
+    overall = np.einsum("fvo,sf->vso", trust, left_out) / left_out.sum() * sound
     return Learning(
         np.einsum("fvo,fvro->fro", trust, by_view),
         [np.einsum("vso,vscto->cto", overall, each) for each in weights],
     )
+
+
+def _sound(controls: Any, outputs: Array, trains: Array) -> Array:
+    """Which fits, as (view, set, output), do no harm to the very runs that they were fitted to.
+
+    Dynamics that were fitted to a rare state can explode, and one such would swamp the average.
+    """
+
+    def spread(values: Array) -> Array:
+        shares = trains[:, :, None] / trains.sum(axis=1)[:, None, None]
+        centred = values - (values * shares).sum(axis=-2, keepdims=True)
+        return (centred**2 * shares).sum(axis=-2)
+
+    return spread(outputs - controls) < spread(outputs)
 
 
 def _trust_by_fold(views: Array, outputs: Array) -> Array:

@@ -17,13 +17,13 @@ from itertools import combinations_with_replacement, compress
 from operator import add
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from variance.checks import Array
 from variance.learned.plan import Columns
 
 _KNOTS = 6  # of the curves through time that A and C may follow
 _MOST_PRODUCTS = 66
+_FARTHEST = 50  # that a state may seem from the pilot's, in its scales
 # Ridge penalties, each as the number of rows that it is worth.
 _LINEAR, _CURVED, _CHANGING, _UNWEIGHTED, _WEIGHTED = 1e-3, 1.0, 3.0, 0.1, 5.0
 _SQUARED = 150  # in draws: a few of them say little about the long tail of a squared score
@@ -52,7 +52,7 @@ class Dynamics:
         self.columns = columns
         states, self.areas, self.terms = columns.split(records)
         centres, scales = np.array([(s.centre, s.scale) for s in columns.states]).reshape(-1, 2).T
-        standard = (states - centres) / scales
+        standard = np.clip((states - centres) / scales, -_FARTHEST, _FARTHEST)
         linear, curved = self._features(states, standard)
         self._linear, self._size = linear.shape[2], linear.shape[2] + curved.shape[2]
         self.final = np.hstack(
@@ -72,23 +72,11 @@ class Dynamics:
             # Far-out states make noisy steps, and would otherwise rule the fit.
             weights = 1 / (1 + (now**2).sum(axis=2) / max(now.shape[2], 1))
             sums.append(_sums(np.concatenate(given, 2), np.concatenate(wanted, 2), weights))
-        unweighted = [term.weight == 0 for term in columns.terms]
         self._given = self._size + changing.shape[2]
-        penalties = np.r_[
-            np.repeat(
-                [_LINEAR, _CURVED, _CHANGING], [self._linear, curved.shape[2], changing.shape[2]]
-            ),
-            np.where(unweighted, _UNWEIGHTED, _WEIGHTED),
-        ]
-        is_square = np.array([term.score > 0 for term in columns.terms])
-        counts = self.areas[:, :, -len(columns.channels) :].sum(axis=1)
-        counts = counts[:, [term.channel for term in columns.terms]]
         fits = []
         for chosen in training:
             totals = [reduce(add, compress(part, chosen)) for part in zip(*sums, strict=True)]
-            ridge = penalties / (np.count_nonzero(chosen[folds]) * cells)
-            ridge[self._given :] += is_square * _SQUARED / (chosen[folds] @ counts + 1)
-            fits.append(self._fit(ridge, *totals))
+            fits.append(self._fit(self._penalties(chosen[folds]), *totals))
         self._on_terms, *self._views = map(np.array, zip(*fits, strict=True))
 
     def _features(self, states: Array, standard: Array) -> tuple[Array, Array]:
@@ -112,6 +100,17 @@ class Dynamics:
         typical = [max(columns.states[at].centre, columns.states[at].scale) for at in growing]
         curved = [standard[:, :, first] * standard[:, :, second], sizes / (sizes + typical)]
         return np.concatenate([standard, recent, opens], 2), np.concatenate(curved, 2)
+
+    def _penalties(self, runs: Array) -> Array:
+        """Each column's ridge penalty as a share of its sum of squares, for these 0/1 runs."""
+        channel, score, weight = np.array(self.columns.terms).T
+        sizes = np.diff([0, self._linear, self._size, self._given])
+        on_features = np.repeat([_LINEAR, _CURVED, _CHANGING], sizes)
+        on_terms = np.where(weight, _WEIGHTED, _UNWEIGHTED)
+        rows = runs.sum() * self.areas.shape[1]
+        draws = runs @ self.areas[:, :, -len(self.columns.channels) :].sum(axis=1)
+        on_squares = (score > 0) * _SQUARED / (draws[channel] + 1)
+        return np.r_[on_features / rows, on_terms / rows + on_squares]
 
     def _view(self, view: str) -> tuple[Array, int]:
         """The features that a view is given, and how many of the first it predicts."""
@@ -192,4 +191,9 @@ def _sums(given: Array, wanted: Array, weights: Array) -> tuple[Array, ...]:
 
 
 def _solve(matrix: Array, right: Array) -> Array:
-    return cho_solve(cho_factor(matrix, check_finite=False), right, check_finite=False)
+    from scipy.linalg import cho_factor, cho_solve
+
+    try:
+        return cho_solve(cho_factor(matrix, check_finite=False), right, check_finite=False)
+    except np.linalg.LinAlgError:
+        return np.zeros_like(right)  # any weights are valid, and these do nothing

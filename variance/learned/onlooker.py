@@ -4,10 +4,17 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from variance import simpy_adapter
 
 _NO_ENVIRONMENT = SimpleNamespace(now=0, active_process=None)
 _MOST_PROCESSES = 16
+
+
+def as_float(value: Any) -> float:
+    """A time or a level as a number. After a draw of ``size=1``, SimPy holds an array of one."""
+    return float(value.item() if isinstance(value, np.ndarray) else value)
 
 
 class Onlooker:
@@ -29,7 +36,7 @@ class Onlooker:
     @property
     def elapsed(self) -> float:
         """The simulated time since the run began."""
-        return float(self.env.now) - self.start
+        return as_float(self.env.now) - self.start
 
     def meet(self, thing: Any) -> None:
         """Take note of a new environment, resource, store or container."""
@@ -45,7 +52,7 @@ class Onlooker:
 
     def _follow(self, env: Any) -> None:
         self.env, self.things, self.numbers, self.processes = env, [], {}, {}
-        self.start = float(env.now)
+        self.start = as_float(env.now)
         run, start = env.run, env.process
 
         def running(until: Any = None) -> Any:

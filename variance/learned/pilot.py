@@ -8,7 +8,7 @@ from types import FrameType
 from typing import Any, NamedTuple
 
 from variance import simpy_adapter
-from variance.learned.onlooker import Onlooker
+from variance.learned.onlooker import Onlooker, as_float
 from variance.learned.telltale import Telltale
 
 _CLOSELY_WATCHED = 60  # draws of each use
@@ -77,7 +77,7 @@ class Pilot(Onlooker):
 
         def timing(delay: Any = 0, value: Any = None) -> Any:
             if held := self._held.get(env.active_process):
-                self._note_timeout(held, float(delay), sys._getframe(1))
+                self._note_timeout(held, as_float(delay), sys._getframe(1))
             return timeout(delay, value)
 
         def starting(generator: Any) -> Any:
@@ -138,7 +138,8 @@ class Pilot(Onlooker):
         sizes: dict[Any, float] = dict(
             zip(self._lines, map(len, self._lines.values()), strict=True)
         )
-        self.samples.append(sizes | {key: tank.level for key, tank in self._tanks.items()})
+        levels = {key: as_float(tank.level) for key, tank in self._tanks.items()}
+        self.samples.append(sizes | levels)
         if len(self.samples) > _MOST_SAMPLES:
             self.samples, self._stride = self.samples[::2], 2 * self._stride
 

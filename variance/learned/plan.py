@@ -9,6 +9,9 @@ import numpy as np
 
 from variance.checks import Array
 
+ENDLESS = 1e12
+"""A level or a timeout of this size stands for infinity."""
+
 GROWING = ("queue", "items", "level")
 """The kinds of state that can pile up, and whose effect is far from linear."""
 

@@ -11,7 +11,7 @@ from variance import simpy_adapter
 from variance.checks import Array
 from variance.learned import scores
 from variance.learned.pilot import Draw, Pilot, Use
-from variance.learned.plan import GROWING, Columns, Plan, Source, State, Term
+from variance.learned.plan import ENDLESS, GROWING, Columns, Plan, Source, State, Term
 from variance.streams.families import families
 
 _CELLS = 40
@@ -55,7 +55,7 @@ class _Channel:
     def study(self) -> None:
         """Find the scores that suit the way in which the model uses these draws."""
         draws, fit = self.draws, 0.0
-        timed = [(draw.uniform, draw.duration) for draw in draws if draw.duration is not None]
+        timed = [(draw.uniform, draw.duration) for draw in draws if _is_finite(draw.duration)]
         thresholds = sorted({round(at, 9) for draw in draws for at in draw.thresholds})
         if len(timed) >= max(3, len(draws) / 2):
             uniforms, seen = np.array(timed).T
@@ -74,12 +74,18 @@ class _Channel:
             self.scores, self.is_choice = contrasts, True
 
 
+def _is_finite(duration: float | None) -> bool:
+    return duration is not None and duration < ENDLESS
+
+
 def _later_use(draws: list[Draw]) -> tuple[Array, Array, float, list[tuple[int, str]]] | None:
     """For a service time that is drawn on arrival: its fit, and the lines on the way to its use."""
     for place, count in Counter(place for draw in draws for place in draw.timeouts).items():
         if count < max(_FEWEST_DRAWS, len(draws) / 4):
             continue
         used = [draw for draw in draws if place in draw.timeouts]
+        if not all(_is_finite(draw.timeouts[place].delay) for draw in used):
+            continue
         pairs = [(draw.uniform, draw.timeouts[place].delay) for draw in used]
         shape, durations, fit = scores.closest_shape(*np.array(pairs).T)
         if fit > _SURE_FIT:
@@ -93,7 +99,10 @@ def _later_use(draws: list[Draw]) -> tuple[Array, Array, float, list[tuple[int, 
 def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
     """The plan, or None if there is nothing to watch. See `ends_on_time` for the `second`."""
     channels = _channels(pilot)
-    if not pilot.elapsed > 0 or sum(channel.count for channel in channels) < _FEWEST_DRAWS:
+    if (
+        not 0 < pilot.elapsed < math.inf
+        or sum(channel.count for channel in channels) < _FEWEST_DRAWS
+    ):
         return None
     for channel in channels:
         channel.study()
@@ -120,7 +129,7 @@ def plan_from(pilot: Pilot, second: Pilot | None) -> Plan | None:
         tables[: len(channel.scores), at] = channel.scores
     noted = sum(channel.count for channel in channels)
     by_count = second is not None and _has_a_fixed_count(pilot, second)
-    if second is not None and second.elapsed != end:
+    if second is not None and end != second.elapsed < math.inf:
         end = 1.15 * max(end, second.elapsed)
     cells = int(np.clip(noted // 3, 3, _CELLS))
     return Plan(
@@ -215,6 +224,7 @@ def _sizes(pilot: Pilot) -> dict[tuple[int, str], Array]:
     """The samples of each line and level of the things that vary most."""
     keys = dict.fromkeys(key for sample in pilot.samples for key in sample)
     sizes = {key: np.array([s.get(key, 0) for s in pilot.samples], float) for key in keys}
+    sizes = {key: values for key, values in sizes.items() if np.abs(values).max() < ENDLESS}
     spread: Counter[int] = Counter()
     for (thing, kind), values in sizes.items():
         spread[thing] += values.std() * (1 if kind in GROWING else 0.1)
@@ -230,7 +240,7 @@ def _state(kind: str, owner: str, values: Array) -> State:
     if kind in ("getters", "putters") and values.max() > 1:
         kind = "queue"  # for a store that stands for a pool of servers
     # One run may have seen much less of a queue than is usual.
-    least = 1.0 if kind == "queue" else 0.5 if kind != "level" else 1e-9 + 0.01 * values.mean()
+    least = 1.0 if kind == "queue" else 0.5 if kind != "level" else 0.01 * values.mean() or 1.0
     return State(kind, owner, float(values.mean()), float(np.hypot(values.std(), least)))
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from variance import simpy_adapter
 from variance.checks import Array
-from variance.learned.onlooker import Onlooker
-from variance.learned.plan import Plan, Source
+from variance.learned.onlooker import Onlooker, as_float
+from variance.learned.plan import ENDLESS, Plan, Source
 from variance.learned.scores import binned
 from variance.learned.work import time_to_run
 from variance.streams.families import stem
@@ -67,7 +67,7 @@ class Recorder(Onlooker):
             lengths += map(len, lines)
             draws += channel, uniform, self.env.now
             for tank in tanks:
-                draws.append(tank.level)
+                draws.append(tank.level + 0)  # a copy, if it is an array that changes in place
             yield uniform
 
     def stop(self) -> None:
@@ -84,7 +84,7 @@ class Recorder(Onlooker):
 
     def _sum_up(self) -> None:
         plan = self._plan
-        draws = np.fromiter(self._draws, float, len(self._draws)).reshape(-1, 3 + len(plan.tanks))
+        draws = _floats(self._draws).reshape(-1, 3 + len(plan.tanks))
         lengths = np.fromiter(self._lengths, np.intp, len(self._lengths))
         self._draws.clear()
         self._lengths.clear()
@@ -102,7 +102,7 @@ class Recorder(Onlooker):
         states = np.concatenate(
             [
                 lengths,
-                draws[:, 3:].T,
+                np.minimum(draws[:, 3:].T, ENDLESS),
                 time_to_run(plan, channel, time, plan.durations[channel, bins], lengths),
                 *(self._setting(at, channel, scores[0]) for at in range(len(plan.settings))),
             ]
@@ -141,6 +141,13 @@ class Recorder(Onlooker):
         by_group[group[order[starts]]] = np.add.reduceat(products, starts, axis=1).T
         self._areas[:, len(areas) :] += sums[:, :, -1].T
         self._terms += sums[plan.term_channels, :, plan.term_rows].T
+
+
+def _floats(values: list[Any]) -> Array:
+    try:
+        return np.array(values, float)
+    except ValueError:
+        return np.array(list(map(as_float, values)))
 
 
 def _starts(ordered: Array) -> Array:

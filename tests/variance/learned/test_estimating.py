@@ -1,7 +1,10 @@
 """What the learned controls gain and say, and that they keep every estimator's promises."""
 
+import math
 import random
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -146,3 +149,46 @@ def test_a_model_that_sees_its_numbers_twice_is_not_biased():
 
     means = [vr.LearnedControls(peeking).run(20, seed)["value"].mean for seed in range(10)]
     assert abs(np.mean(means) - 30) < 4 * (30 / 200) ** 0.5
+
+
+def odd_shop(gap=float, stock=50.0, start=0, delivery=1.0, idle=None):
+    env, served = simpy.Environment(start), []
+    till, store = simpy.Resource(env), simpy.Container(env, init=stock)
+
+    def shopper():
+        with till.request() as request:
+            yield request
+            yield env.timeout(random.expovariate(1.5))
+        if random.random() < 0.01:
+            yield store.put(delivery)
+        served.append(1)
+
+    def door():
+        while env.now < start + 30:
+            env.process(shopper())
+            yield env.timeout(gap(random.expovariate(1)))
+        if idle:
+            yield env.timeout(idle * random.random())
+
+    env.process(door())
+    env.run()
+    return len(served)
+
+
+@pytest.mark.parametrize(
+    "oddity",
+    [
+        {"gap": np.atleast_1d},
+        {"gap": Fraction},
+        {"stock": math.inf},
+        {"stock": 0, "delivery": 1e200},
+        {"stock": 0, "delivery": np.ones(1)},
+        {"start": 1.7e9},
+        {"idle": math.inf},
+    ],
+    ids=str,
+)
+def test_odd_times_and_levels_do_no_harm(oddity):
+    with warnings.catch_warnings(action="error"):
+        served = vr.Auto(vr.adopt(partial(odd_shop, **oddity))).run(20, seed=1)["value"]
+    assert abs(served.mean - 31) < 4 * served.std_error < 6
