@@ -19,6 +19,7 @@ FEWEST_DAYS = 5
 _DAYS_FOR_SHAPES = 30  # with fewer, one shape serves every period
 _PRIOR_DAYS = 20
 _MOST_PROFILES = 400
+_BENDS = np.outer(np.arange(1, 11) / 20, [1, -1]).ravel()
 _CORRELATIONS = np.arange(96) / 100
 
 
@@ -159,8 +160,32 @@ def profiles(residuals: Residuals) -> Wander:
     # Chance is simulated anew, and is a larger part of a quiet day's residual.
     seen = (real + 1 / residuals.calls.clip(1e-9)) * residuals.freedom
     weights = residuals.levels[:, None] / np.sqrt(np.mean(residuals.levels**2))
-    rows = 1 + weights * residuals.values * np.sqrt(wanted / seen)
+    rows = 1 + _skewed(weights * residuals.values * np.sqrt(wanted / seen), residuals)
     return Wander(profiles=rows[-_MOST_PROFILES:].clip(0).round(3).tolist())
+
+
+def _skewed(departures: Array, residuals: Residuals) -> Array:
+    """The departures, bent so that a period's calls are about as skewed as they really are.
+
+    A gamma busyness is nearly symmetric, where real days are often a little quiet and now and then
+    far too busy. A period can make that up only if it wanders as much as the busyness varies, as
+    early and late ones do. It keeps its variance, and its days keep their order.
+    """
+    spread, busyness = departures.std(axis=0), residuals.of_total
+    scores = np.clip((departures - departures.mean(axis=0)) / spread.clip(1e-9), -4, 4)
+    bent = np.array([departures, *(np.exp(bend * scores) / bend for bend in _BENDS)])
+    bent -= bent.mean(axis=1, keepdims=True)
+    bent *= spread / bent.std(axis=1, keepdims=True).clip(1e-9)
+
+    # The third central moment of the calls over their mean: that of the rate, and Poisson's part.
+    square = (1 + busyness) * (1 + spread**2)
+    cube = (1 + busyness) * (1 + 2 * busyness) * np.mean((1 + bent) ** 3, axis=1)
+    chance = 1 / residuals.calls.mean(axis=0).clip(1e-9)
+    modelled = cube - 3 * square + 2 + 3 * (square - 1) * chance + chance**2
+    whole = residuals.levels[:, None] * (1 + residuals.values)
+    misses = abs(modelled - np.mean((whole - whole.mean(axis=0)) ** 3, axis=0))
+    best = np.take_along_axis(bent, misses.argmin(axis=0)[None, None], axis=0)[0]
+    return np.where((spread**2 > busyness) & residuals.calls.all(axis=0), best, departures)
 
 
 def total_variance(wander: Wander, grid: Grid) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy import signal, stats
 
 import ccmodel
@@ -66,6 +67,17 @@ def test_a_period_that_swings_with_the_day_gets_its_whole_variance(fit, wander):
     centre, means = fit(counts, wander=wander).centre, counts.mean(axis=0)
     variances = (1 + centre.busyness.cv**2) * (1 + centre.wander.moments[0]) - 1
     assert means + means**2 * variances == pytest.approx(counts.var(axis=0, ddof=1), rel=0.2)
+
+
+def test_a_period_that_wanders_much_gets_the_skewness_that_the_busyness_lacks(fit):
+    rng = np.random.default_rng(1)
+    factors = 0.9 + rng.exponential(0.1, (400, 1)) * np.ones(len(RATES))
+    factors[:, 0] *= rng.normal(1, 0.13, 400)
+    counts = rng.poisson(20 * RATES * factors)
+    centre = fit(counts).centre
+    busyness = centre.busyness.quantile((np.arange(500) + 0.5) / 500)
+    rates = np.outer(np.array(centre.wander.profiles)[:, 0], busyness).ravel()
+    assert stats.skew(rates) == pytest.approx(stats.skew(counts[:, 0]), abs=0.1)
 
 
 def test_wander_is_left_out_when_not_called_for_or_not_wanted(fit):
