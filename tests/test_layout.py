@@ -33,10 +33,6 @@ ADAPTERS = {
     "variance.simpy_adapter",
 }
 
-# Faults that are still to be mended. Add nothing here.
-OWED_CIRCLES = []
-OWED_PRIVATE = {}
-
 
 def imported(nodes):
     for node in nodes:
@@ -132,13 +128,11 @@ def test_imports_run_one_way(modules):
 
 
 def test_there_are_no_import_circles(modules):
-    new = [c for c in circles(modules) if set(map(package_of, c)) not in OWED_CIRCLES]
-    assert new == []
+    assert circles(modules) == []
 
 
 def test_no_package_touches_anothers_private_names(modules):
-    found = trespasses(modules)
-    assert {(user, name) for user, name in found if name not in OWED_PRIVATE.get(user, ())} == set()
+    assert set(trespasses(modules)) == set()
 
 
 def test_the_checks_see_a_hidden_circle_and_each_kind_of_trespass():

@@ -92,6 +92,7 @@ class Experiment:
         self._ledger, self._generator, self._earlier = ledger, generator, earlier or Table()
         self._chooser = recipe.chooser
         self._surveyed = 0  # by this chooser
+        self._has_chosen = False
         self._notes: list[str] = []
         self._reasons: list[str] = []
         self._watched: Model | None = None
@@ -208,6 +209,7 @@ class Experiment:
         self._fill(np.zeros(size, np.int32))
         recipe, reasons = chooser.choose(self._groups(size, pilot=0), max(budget - size, 0))
         self._chooser, self._surveyed = recipe.chooser, size * (recipe.chooser is chooser)
+        self._has_chosen = True
         self._reasons = [as_note(reason, "choice") for reason in reasons]
         # The survey's runs are plain ones, so a method with no design carries on from them.
         self._adopt(recipe, skipped=size if recipe.designs or recipe.strata.on else 0)
@@ -217,7 +219,10 @@ class Experiment:
         if done >= len(sequence):
             return
         labels = np.repeat(sequence[done:], self.size)
-        batch = self._recipe.strata.confine(self._batch(np.arange(done, len(sequence))), labels)
+        unconfined = self._batch(np.arange(done, len(sequence)))
+        if self._has_chosen:
+            self._check_resumed(unconfined[rest:])
+        batch = self._recipe.strata.confine(unconfined, labels)
         before, clock = 0, time.monotonic()
         fewest = FEWEST_IN_STRATUM * self._recipe.strata.count * self.size
         for _ in self._ledger.fill(self._model, batch[rest:], labels[rest:]):
@@ -233,6 +238,20 @@ class Experiment:
             before, clock = len(self._ledger), time.monotonic()
             if clock > self._deadline and before >= fewest:
                 raise _OutOfTimeError
+
+    def _check_resumed(self, batch: Batch) -> None:
+        """Rows that were run under one design must never be analysed as if under another."""
+        last, strata = self._ledger.resumed(len(batch)), self._recipe.strata
+        if not len(last):
+            return
+        batch, last = batch[len(last) - 1 : len(last)], last[-1:]
+        if last.strata[0] >= strata.count or last.differences(
+            evaluate(_as_run(self._recipe.model, last), strata.confine(batch, last.strata))
+        ):
+            raise ValueError(
+                f"the earlier runs followed another design than {self._recipe.call} picks now, so "
+                "this run cannot go on from them. Their results can still be loaded"
+            )
 
     def _first_run(self) -> Batch:
         if self._skipped:

@@ -1,13 +1,11 @@
 """The interval's width against computing time, by method and engine.
 
 The measure is the daily service level of L'Ecuyer and Buist's centre. Times are processor seconds
-in one process, so this study ignores --workers. The engines give the same intervals, so a long
-SimPy run is projected: the compiled run's time, plus the extra that a SimPy day was seen to take.
+in one process, so this study ignores --workers. The engines give the same intervals, and the slow
+one makes only the shorter runs.
 """
 
 import time
-
-import numpy as np
 
 import ccmodel
 from ccmodel.studies import COLOURS, Published, Study
@@ -49,17 +47,10 @@ def run(study: Study) -> None:
         rows += compiled + simpy
         last[method] = compiled[-1]
 
-        seconds = np.array([row["seconds"] for row in compiled])
-        widths = 100 * np.array([row["half_width"] for row in compiled])
-        count = len(simpy)
-        slow = seconds + (simpy[-1]["seconds"] - seconds[count - 1]) * np.divide(
-            sizes, in_simpy[-1]
-        )
-        slow[:count] = [row["seconds"] for row in simpy]
         style = {"color": colour, "marker": marker, "markersize": 5}
-        axes[0].loglog(seconds, widths, label=method, **style)
-        axes[1].loglog(slow[:count], widths[:count], **style)
-        axes[1].loglog(slow[count - 1 :], widths[count - 1 :], "--", fillstyle="none", **style)
+        for ax, runs in zip(axes, (compiled, simpy), strict=True):
+            points = [(row["seconds"], 100 * row["half_width"]) for row in runs]
+            ax.loglog(*zip(*points, strict=True), label=method * (runs is compiled), **style)
 
     study.table("runs", {name: [row[name] for row in rows] for name in rows[0] if name != "good"})
     work = {method: row["seconds"] * row["half_width"] ** 2 for method, row in last.items()}
@@ -74,7 +65,7 @@ def run(study: Study) -> None:
     study.compare("estimates", title, {(m,): row["good"] for m, row in last.items()}, ("method",))
 
     axes[0].set(title="Compiled engine", ylabel="95% half-width of the service level (points)")
-    axes[1].set(title="SimPy engine (hollow points are projected)")
+    axes[1].set(title="SimPy engine")
     for ax in axes:
         ax.set_xlabel("processor time (s)")
     figure.legend(loc="outside right center", title="method", frameon=False)

@@ -74,6 +74,10 @@ class Ledger:
         """The rows so far, with the run's identity."""
         return Record(self.identity, self.table)
 
+    def resumed(self, count: int) -> Table:
+        """Those of the next `count` rows that an earlier run has already evaluated."""
+        return self._rows.rows[len(self) : len(self) + count]
+
     def expect(self, total: int, check: Callable[[int, Table], None] | None = None) -> None:
         """Say how many rows there will be. `check` sees that count and the first rows."""
         self._expected, self._check = total, check

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import simpy
 
 import variance as vr
 
@@ -57,3 +58,39 @@ def test_a_checkpoint_is_resumed(name, tmp_path):
     fresh = ESTIMATORS[name].run(40, seed=7)
     assert resumed.seed == 7
     np.testing.assert_allclose(resumed["wait"].ci, fresh["wait"].ci)
+
+
+def counter(busy):
+    def morning(streams):
+        env, waits = simpy.Environment(), []
+        clerk, pace = simpy.Resource(env), streams["pace"].lognormal(0, busy)
+
+        def customer():
+            with clerk.request() as request:
+                yield request
+                waits.append(env.now)
+                yield env.timeout(streams["service"].exponential(pace))
+
+        for _ in range(8):
+            env.process(customer())
+        env.run()
+        return {"wait": sum(waits)}
+
+    return morning
+
+
+@pytest.mark.parametrize(
+    ("name", "busy", "mean"), [("auto-short", 0.1, 28.07), ("auto-strata", 1, 45.4)]
+)
+def test_auto_keeps_to_its_earlier_design_on_a_simpy_model(name, busy, mean):
+    """The means are those that the first release gave for the same 100 further runs."""
+    saved = vr.Results.load(FOLDER / f"{name}.zip")
+    longer = vr.Auto(counter(busy)).extend(saved, 100)
+    assert saved.notes[-1] in longer.notes
+    assert longer["wait"].mean == pytest.approx(mean, abs=longer["wait"].std_error / 5)
+
+
+def test_auto_refuses_earlier_runs_if_it_would_now_pick_another_design(monkeypatch):
+    monkeypatch.setattr("variance.auto.estimator._MARGIN_OVER_CRUDE", 1000)
+    with pytest.raises(ValueError, match="followed another design"):
+        vr.Auto(counter(1)).extend(vr.Results.load(FOLDER / "auto-strata.zip"), 100)
