@@ -51,11 +51,10 @@ def main():
                 widths = np.median(high - low, axis=0)
                 crude = widths if crude is None else crude
                 covered = np.mean((low <= TRUTH) & (high >= TRUTH), axis=0)
-                with np.errstate(invalid="ignore"):
-                    cells = [
-                        f"{c:.1%} ({w:.2f})" for c, w in zip(covered, widths / crude, strict=True)
-                    ]
-                cells = [cell.replace(" (nan)", "") for cell in cells]
+                cells = [
+                    f"{share:.1%}" + (f" ({ours / theirs:.2f})" if theirs < np.inf else "")
+                    for share, ours, theirs in zip(covered, widths, crude, strict=True)
+                ]
                 rows.append(
                     [f"{model.__name__}, {runs}, {label}", *cells, f"{np.isinf(high).mean():.0%}"]
                 )
