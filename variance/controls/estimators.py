@@ -129,7 +129,7 @@ class Approximation(Estimator):
     >>> def simpler(streams):
     ...     return streams["job"].exponential()
     >>> Approximation(job, simpler, mean=1).run(1000, seed=1)["value"]
-    0.9424 (0.9377, 0.9467)
+    0.9424 ± 0.0047
     """
 
     def __init__(

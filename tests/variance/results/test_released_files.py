@@ -48,7 +48,10 @@ def test_saved_results_keep_their_figures_and_can_be_extended(name, tmp_path):
     assert list(longer.samples) == list(fresh.samples) == list(results.samples)
     for output in fresh:
         np.testing.assert_allclose(longer.samples[output], fresh.samples[output])
-        np.testing.assert_allclose(longer[output].ci, fresh[output].ci)
+        # That file kept neither side, so it cannot tell that this is a change in an event.
+        fields = ("mean", "std_error") if (name, output) == ("difference", "late") else ("ci",)
+        for field in fields:
+            np.testing.assert_allclose(*(getattr(r[output], field) for r in (longer, fresh)))
 
 
 @pytest.mark.parametrize("name", ["controls", "difference"])
