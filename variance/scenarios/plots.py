@@ -55,6 +55,7 @@ def intervals(estimates: Estimates, title: str, ax: Axes | None, zero: bool = Tr
         ax.axvline(0, color="0.4", linewidth=1)
     _ticks(ax.yaxis, list(estimates), _MOST_LABELS)
     ax.set_ylim(len(means) - 0.4, -0.6)
+    ax.locator_params(axis="x", nbins=5)  # long names leave the figures little room
     ax.set_xlabel(literal(title))
     return ax
 

@@ -8,7 +8,7 @@ import os
 import secrets
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -141,9 +141,12 @@ class Study:
 
         def at(total: int) -> Comparison:
             books.runs_finished = 0
-            # A model's faults are dealt with in `books`. This is only an output that is all NaN.
-            with suppress(ModelError):
+            try:
                 leader.advance(total)
+            except ModelError as error:
+                # An output that the base never has may yet be had by the others.
+                if error.replication is None:
+                    raise
             if (analyst := self._analyse(first, leader, books)) is None:
                 raise ValueError(f"{total} runs are too few for an interval")
             for wave in later:

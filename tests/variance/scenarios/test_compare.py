@@ -345,3 +345,14 @@ def test_a_study_too_large_for_memory_is_refused_at_once():
 
     with pytest.raises(ValueError, match="1,000,000,000 runs would need about"):
         vr.compare(vr.grid(wide, k=range(1000)), 10**6, 1, method=vr.MonteCarlo)
+
+
+def test_a_list_that_outlives_a_run_spoils_the_study():
+    waits = []
+
+    def careless(streams, mean):
+        waits.append(streams["u"].exponential(mean))
+        return {"wait": waits}
+
+    with pytest.raises(vr.ModelError, match="outlives a run"):
+        vr.compare(vr.grid(careless, mean=[1, 2]), 20, 1)

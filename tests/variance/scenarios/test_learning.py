@@ -1,5 +1,7 @@
 """Learned controls in a comparison, against `Auto` run alone and a queue with an exact mean."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import simpy
@@ -89,3 +91,9 @@ def test_a_factor_that_misses_an_output_has_no_effect_on_it():
 
     table = vr.compare(vr.grid(two_parts, load=[0.9, 0.6], other=[1, 40]), 20, 1)
     assert table.effects("own")["other"][40].ci == pytest.approx((0, 0), abs=1e-12)
+
+
+def test_workers_change_nothing():
+    here = vr.compare(SCENARIOS, 12, 1)
+    with ThreadPoolExecutor(2) as pool:
+        assert vr.compare(SCENARIOS, 12, 1, executor=pool).to_dict() == here.to_dict()
