@@ -2,6 +2,7 @@
 
 python benchmarks/what_if.py coverage    joint coverage, on families with exact means
 python benchmarks/what_if.py gains       the variance of a change, against reusing a seed
+python benchmarks/what_if.py held-out    the same, on the models that nothing was tuned on
 python benchmarks/what_if.py scale       the time and memory of large grids
 python benchmarks/what_if.py steady      steady-state coverage, on M/M/1 at load 0.9
 """
@@ -12,12 +13,13 @@ import random
 import resource
 import time
 import warnings
+from functools import partial
 from statistics import fmean, geometric_mean
 
 import numpy as np
 import simpy
 from scipy import special
-from user_models import HELD_OUT, MODELS
+from user_models import HELD_OUT, TUNING
 
 import variance as vr
 from variance.learned.watching import watched
@@ -109,10 +111,10 @@ def plainly(model, seed, **settings):
     return model(**settings)
 
 
-def gains(repeats, runs=100):
+def gains(models, repeats, runs=100):
     """Our variance is the squared standard error; with repeats, also the experiments' spread."""
     figures = []
-    for name, model in MODELS.items():
+    for model in models:
         scenarios = {"now": model} | {c: vr.variant(model, s) for c, s in CHANGES.items()}
         tables = [vr.compare(scenarios, runs, seed + 1) for seed in range(repeats)]
         before = [plainly(model, seed) for seed in range(runs)]
@@ -128,14 +130,13 @@ def gains(repeats, runs=100):
                     variances = [common / runs, fmean(each.std_error**2 for each in ours)]
                     if repeats > 1:
                         variances.append(_spread([each.mean for each in ours]))
-                    figures.append((change, model in HELD_OUT, plain / runs / np.array(variances)))
-                    shown.append(f"{output} {figures[-1][2][1]:.3g}")
-            print(f"{name:10} {change:17} {', '.join(shown)}", flush=True)
+                    figures.append((change, plain / runs / np.array(variances)))
+                    shown.append(f"{output} {figures[-1][1][1]:.3g}")
+            print(f"{model.__name__:10} {change:17} {', '.join(shown)}", flush=True)
     print("geometric means: common numbers alone, by standard errors, by spread")
     for label, chosen in {
-        **{change: [g for c, _, g in figures if c == change] for change in CHANGES},
-        "held out": [g for _, is_held_out, g in figures if is_held_out],
-        "all": [g for _, _, g in figures],
+        **{change: [g for c, g in figures if c == change] for change in CHANGES},
+        "all": [g for _, g in figures],
     }.items():
         means = ", ".join(f"{geometric_mean(column):.1f}×" for column in np.transpose(chosen))
         print(f"{label}, {len(chosen)} outputs: {means}; least {np.min(chosen, axis=0)[1]:.1f}×")
@@ -192,13 +193,15 @@ def scale(runs):
         return 10 * (time.process_time() - began)
 
     study(3, vr.Auto)
+    crude = study(100, vr.MonteCarlo) / only_runs(100, lambda m: m)
+    print(f"100 scenarios: MonteCarlo {crude:.2f}×", flush=True)
     for count in (100, 1000):
         alone, recorded = only_runs(count, lambda m: m), only_runs(count, lambda m: watched(m, 1))
-        crude, auto = study(count, vr.MonteCarlo), study(count, vr.Auto)
+        auto = study(count, vr.Auto)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
         print(
             f"{count} scenarios of {runs} runs, {1000 * alone / count / runs:.1f} ms each: "
-            f"MonteCarlo {crude / alone:.2f}×; Auto {auto / alone:.2f}×, or {auto / recorded:.2f}× "
+            f"Auto {auto / alone:.2f}×, or {auto / recorded:.2f}× "
             f"its recorded runs; peak memory {peak:.0f} MB",
             flush=True,
         )
@@ -215,7 +218,6 @@ def lindley(batch, length=1000):
 def steady(repeats):
     cases = [
         ("Lindley, crude", lindley, vr.MonteCarlo, 0.2, repeats),
-        ("Lindley, crude", lindley, vr.MonteCarlo, 0.05, repeats),
         ("Lindley, Auto", lindley, vr.Auto, 0.1, repeats),
         ("SimPy, Auto", vr.variant(counters, service=0.9), vr.Auto, 0.1, repeats // 5),
     ]
@@ -237,8 +239,9 @@ def steady(repeats):
 
 
 if __name__ == "__main__":
-    parts = {"coverage": (coverage, 300), "gains": (gains, 1), "scale": (scale, 30),
-             "steady": (steady, 200)}  # fmt: skip
+    parts = {"coverage": (coverage, 300), "gains": (partial(gains, TUNING), 1),
+             "held-out": (partial(gains, HELD_OUT), 1), "scale": (scale, 30),
+             "steady": (steady, 150)}  # fmt: skip
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("count", type=int, nargs="?", help="experiments; for scale, runs")
