@@ -23,6 +23,7 @@ from user_models import HELD_OUT, TUNING
 
 import variance as vr
 from variance.learned.watching import watched
+from variance.outputs import named_outputs
 
 CHANGES = {"one server more": {"more": 1}, "one mean 5% less": {"pace": 0.95}}
 CUSTOMERS = 20
@@ -108,7 +109,7 @@ def plainly(model, seed, **settings):
     np.random.seed(seed)
     if "seed" in inspect.signature(model).parameters:
         settings["seed"] = seed
-    return model(**settings)
+    return named_outputs(model(**settings))
 
 
 def gains(models, repeats, runs=100):
