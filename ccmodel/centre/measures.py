@@ -10,7 +10,7 @@ from variance.checks import Array
 
 MEASURES = ("service_level", "abandonment", "mean_wait", "occupancy", "blocking")
 LIMITS = {f"{name}*": (0, None if name == "mean_wait" else 1) for name in MEASURES}
-
+OF_HANG_UPS = ("abandonment", "abandoned", "short_abandons")
 _NOTHING = 1e-9
 
 Reader = Callable[[str], Any]
@@ -45,6 +45,7 @@ def measures(
     """Each measure: for the day, then in each detail.
 
     Those of calls divide by the calls `counted`, or else, as the papers do, by the calls expected.
+    Any leading axis of the means is kept.
     """
     found = {}
     for suffix, mean, expected in _views(centre, means, "type", centre.expected_calls, by_period):
@@ -84,8 +85,8 @@ def _views(
     yield "", means.__getitem__, totals.sum()
     if centre.types and by_period:
         finest = f"_by_{row}_and_period"
-        yield "_by_period", lambda name: means[name + finest].sum(axis=0), totals.sum(axis=0)
-        yield f"_by_{row}", lambda name: means[name + finest].sum(axis=1), totals.sum(axis=1)
+        yield "_by_period", lambda name: means[name + finest].sum(axis=-2), totals.sum(axis=0)
+        yield f"_by_{row}", lambda name: means[name + finest].sum(axis=-1), totals.sum(axis=1)
         yield finest, lambda name: means[name + finest], totals
     elif centre.types:
         yield f"_by_{row}", lambda name: means[f"{name}_by_{row}"], totals.sum(axis=1)
@@ -95,4 +96,4 @@ def _views(
 
 def share(part: Any, whole: Any) -> Any:
     """part / whole, or 0 where the whole is nothing."""
-    return np.where(whole > _NOTHING, part, 0) / np.where(whole > _NOTHING, whole, 1)
+    return part / np.where(whole > _NOTHING, whole, np.inf)

@@ -10,7 +10,7 @@ from ccmodel import units
 from ccmodel.centre.by_events import EventDay
 from ccmodel.centre.day import Day
 from ccmodel.centre.description import Scenario
-from ccmodel.centre.measures import LIMITS, measures
+from ccmodel.centre.measures import LIMITS, OF_HANG_UPS, measures
 from ccmodel.centre.surprises import Surprises
 from ccmodel.centre.sync import Sync
 from ccmodel.errors import InputError
@@ -66,7 +66,6 @@ class CentreModel:
 
     target = "good"
     engine = "simpy"
-    limits = LIMITS
 
     def __init__(self, centre: Scenario, sync: str, by_period: bool, day: Any = Day) -> None:
         Sync.named(sync)
@@ -92,6 +91,12 @@ class CentreModel:
         controls = surprises.controls(demand.factors, sums)
         return day.outputs() | {name: rows[0] for name, rows in controls.items()}
 
+    @property
+    def limits(self) -> dict[str, Any]:
+        """The range of each measure, and of the counts that must be 0 if nobody hangs up."""
+        patient = not (self.own_rules or any(kind.patience for kind in self.centre.call_types))
+        return LIMITS | dict.fromkeys([f"{name}*" for name in OF_HANG_UPS] * patient, (0, 0))
+
     def measures(self, means: Mapping[str, Any]) -> dict[str, Any]:
         """Service level, abandonment, mean wait and occupancy, from the outputs' means."""
         return measures(self.centre, means, self.by_period)
@@ -100,6 +105,9 @@ class CentreModel:
         """The same over the expected calls, as the papers have them, where those are known."""
         known = not (self.own_rules or self.centre.redials)
         return measures(self.centre, means, self.by_period, counted=not known)
+
+    # So the delta method can move the means in many directions at once.
+    vars(measures)["takes_rows"] = vars(crude_measures)["takes_rows"] = True
 
     @property
     def fingerprint(self) -> str:
@@ -121,6 +129,7 @@ class CompiledModel(CentreModel):
     """The same days from compiled code, many at a time."""
 
     engine = "compiled"
+    releases_gil = True  # so workers can be threads
 
     @cached_property
     def _engine(self) -> "Engine":
