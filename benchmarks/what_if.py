@@ -5,6 +5,7 @@ python benchmarks/what_if.py gains       the variance of a change, against reusi
 python benchmarks/what_if.py held-out    the same, on the models that nothing was tuned on
 python benchmarks/what_if.py scale       the time and memory of large grids
 python benchmarks/what_if.py steady      steady-state coverage, on M/M/1 at load 0.9
+python benchmarks/what_if.py simpy       the same in SimPy, with learned controls
 """
 
 import argparse
@@ -216,13 +217,15 @@ def lindley(batch, length=1000):
     return {"wait": (walk - np.minimum(np.minimum.accumulate(walk, axis=1), 0)).mean(axis=1)}
 
 
-def steady(repeats):
-    cases = [
-        ("Lindley, crude", lindley, vr.MonteCarlo, 0.2, repeats),
-        ("Lindley, Auto", lindley, vr.Auto, 0.1, repeats),
-        ("SimPy, Auto", vr.variant(counters, service=0.9), vr.Auto, 0.1, repeats // 5),
-    ]
-    for name, model, method, relative, count in cases:
+LINDLEY = [
+    ("Lindley, crude", lindley, vr.MonteCarlo, 0.2),
+    ("Lindley, Auto", lindley, vr.Auto, 0.1),
+]
+SIMPY = [("SimPy, Auto", vr.variant(counters, service=0.9), vr.Auto, 0.1)]
+
+
+def steady(cases, count):
+    for name, model, method, relative in cases:
         found = [
             vr.steady_state(model, relative=relative, method=method, seed=s) for s in range(count)
         ]
@@ -242,7 +245,8 @@ def steady(repeats):
 if __name__ == "__main__":
     parts = {"coverage": (coverage, 300), "gains": (partial(gains, TUNING), 1),
              "held-out": (partial(gains, HELD_OUT), 1), "scale": (scale, 30),
-             "steady": (steady, 150)}  # fmt: skip
+             "steady": (partial(steady, LINDLEY), 150),
+             "simpy": (partial(steady, SIMPY), 40)}  # fmt: skip
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("count", type=int, nargs="?", help="experiments; for scale, runs")
