@@ -1,7 +1,11 @@
 """What `simulate` and `compare` share: their options and the parts of their reports."""
 
 import argparse
+import atexit
+import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ccmodel.cli._running import add_run_arguments
@@ -12,6 +16,18 @@ if TYPE_CHECKING:
     from variance import Results
 
 _USUAL_DAYS = 10_000
+
+
+@contextmanager
+def few_collections() -> Iterator[None]:
+    """Spare the garbage collector its walks over NumPy, SciPy and Numba, as they load and leave."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def add_estimate_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +62,7 @@ def estimate_options(args: argparse.Namespace, centre: "CallCentre") -> dict[str
         from ccmodel.centre.compiled.engine import is_cached
 
         if not is_cached():
-            print("Compiling the engine, which takes up to half a minute once.", file=sys.stderr)
+            print("Compiling the engine, which takes some seconds, once.", file=sys.stderr)
     chosen = {name: getattr(args, name) for name in ("days", "method", "engine", "sync")}
     if args.days is None:
         chosen["days"] = _USUAL_DAYS // len(centre.days or [None])

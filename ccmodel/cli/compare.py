@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _centre.add_estimate_arguments(parser)
 
 
+@_centre.few_collections()
 def run(args: argparse.Namespace) -> int:
     from ccmodel.centre.estimates import compare
     from ccmodel.centre.figures import figure, heading

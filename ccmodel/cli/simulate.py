@@ -12,6 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _centre.add_estimate_arguments(parser)
 
 
+@_centre.few_collections()
 def run(args: argparse.Namespace) -> int:
     from ccmodel.centre.estimates import simulate
     from ccmodel.centre.figures import figure, heading

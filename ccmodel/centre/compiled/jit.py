@@ -8,13 +8,14 @@ import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from variance.atomic import replacing
@@ -41,11 +42,19 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
         return np.errstate(all="ignore")(function)
     with suppress(RuntimeError, AttributeError):
         kernel = numba.njit(function, cache=True, **options)
-        kernel._cache._cache_file  # noqa: B018 (if a later Numba has none, go without a cache)
-        kernel._cache._cache_file = _Shelf(Path(kernel.stats.cache_path), function)
-        kernel._cache.save_overload = _if_possible(kernel._cache.save_overload)
+        kept = kernel._cache
+        kept._cache_file  # noqa: B018 (if a later Numba has none, go without a cache)
+        kept._cache_file = _Shelf(Path(kernel.stats.cache_path), function)
+        kept.save_overload = _if_possible(kept.save_overload)
+        kept.load_overload = partial(_load, kept._load_overload)
         return kernel
     return numba.njit(function, **options)
+
+
+def _load(load: Callable[..., Any], signature: Any, context: Any) -> Any:
+    """Machine code needs only Numba's runtime. Numba would first import its whole compiler."""
+    rtsys.initialize(context)
+    return load(signature, context)
 
 
 def _if_possible(save: Callable[..., None]) -> Callable[..., None]:
