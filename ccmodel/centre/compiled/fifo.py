@@ -128,8 +128,9 @@ def _serve_in_order(rules: Rules, calls: Calls, free: Array, off_duty: Array) ->
                     waits[call], work, end = start - arrival, work + held[call], start + held[call]
                     earliest = end if end < low[1] else low[1]
                     low = replaced(low, high, end)
-                    high = replaced(high, load(free, 2 * LANES), end)
-                    replace_from(free, u64(2 * LANES), width, end)
+                    if agents > LANES:
+                        high = replaced(high, load(free, 2 * LANES), end)
+                        replace_from(free, u64(2 * LANES), width, end)
                 call += u64(1)
             store(free, 0, low)
             store(free, LANES, high)

@@ -58,7 +58,7 @@ def _fill(
             _, a, b, c = _step(a, b, c, u64(step + 1))
         for index in range(shortest):
             values, a, b, c = _step(a, b, c, u64(WARM_UP + 1) + u64(index))
-            scatter(uniforms, starts + u64(index), values)
+            scatter(uniforms[u64(index) :], starts, values)
         # Each row goes on alone from where the shortest ended.
         for lane in range(rows):
             x, y, z, start = a[lane], b[lane], c[lane], starts[lane]

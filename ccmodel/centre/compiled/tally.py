@@ -117,20 +117,19 @@ def _innovations(
             work, balks, hang_ups = found.work[day, :, slot], 0.0, 0.0
             for call in range(start, stop):
                 kind, wait, mark = calls.kind[call], calls.wait[call], calls.marks[call]
-                left = calls.abandoned[call]
-                if wait > 0:
-                    band = within(lows, wait, highs)
-                    balks -= balk[kind]
-                    hang_ups += (left & (hazard[kind, slot] > 0)) - hazard[kind, slot] * wait
-                elif left or mark & BLOCKED:
-                    band = shortest_wait if band[0] else band
-                    balks += (1 - balk[kind]) * (left and balk[kind] > 0)
-                else:
-                    band = no_wait
-                if not (left or mark & BLOCKED):
+                if not (calls.abandoned[call] or mark & BLOCKED):
                     surprise = calls.held[call] * service_rate[kind, slot] - 1
                     work[kind] += surprise
+                    band = within(lows, wait, highs)
                     services = services + band * (surprise * weight)
+                elif wait:
+                    band = within(lows, wait, highs)
+                    hang_ups += hazard[kind, slot] > 0
+                else:
+                    band = shortest_wait if band[0] else band
+                    balks += (1 - balk[kind]) * (calls.abandoned[call] and balk[kind] > 0)
+                balks -= balk[kind] * (wait > 0)
+                hang_ups -= hazard[kind, slot] * wait
                 if not mark & REDIALLED:
                     due = base + rise * calls.arrival[call]
                     gaps, last, before = gaps + last * (1 - (due - before)), band * weight, due
