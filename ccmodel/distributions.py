@@ -28,13 +28,30 @@ _NEGLIGIBLE = 1e-6  # a chance of a negative time that may be rounded up to 0
 
 @dataclass(frozen=True, init=False, repr=False)
 class Distribution:
-    """A distribution of times in seconds, such as ``Distribution("gamma", mean=100, shape=2)``.
+    """A distribution of times, in seconds.
 
-    `dist` is "exponential", "gamma", "lognormal", "weibull", "constant", "empirical" (which
-    resamples `values`) or a SciPy distribution. `mean` may be a list with one entry a period; for
-    the last two kinds it is optional, and rescales them. `shape` is SciPy's, so σ for the
-    lognormal; or give the coefficient of variation, `cv`. With probability `balk` the time is 0,
-    and `mean` is that of the other times.
+    Parameters
+    ----------
+    dist : str or SciPy distribution
+        "exponential", "gamma", "lognormal", "weibull", "constant" or "empirical".
+    mean : duration or sequence of them
+        One, or one for each period. An empirical or SciPy distribution needs none, and is
+        rescaled if it has one.
+    shape, cv : float, optional
+        For a gamma, lognormal or Weibull: SciPy's shape, which is σ for the lognormal; or else
+        the standard deviation over the mean.
+    values : sequence of durations, optional
+        What an empirical distribution resamples.
+    balk : float
+        The chance of a time of 0. `mean` is that of the other times.
+
+    Examples
+    --------
+    >>> talk = Distribution("gamma", mean="100s", cv=0.5)
+    >>> talk.shape, round(float(talk.quantile(0.5)), 1)
+    (4.0, 91.8)
+    >>> talk.replace(mean="2min").mean
+    120.0
     """
 
     dist: Any
@@ -81,7 +98,23 @@ class Distribution:
 
     @classmethod
     def of(cls, description: Any) -> "Distribution":
-        """The distribution that a mapping of the arguments, or a SciPy distribution, describes."""
+        """The distribution that a mapping of the arguments, or a SciPy distribution, describes.
+
+        Parameters
+        ----------
+        description : mapping, Distribution or SciPy distribution
+            A mapping is as in a scenario file.
+
+        Returns
+        -------
+        Distribution
+            The very same, if one was given.
+
+        Examples
+        --------
+        >>> Distribution.of({"dist": "exponential", "mean": "3min"})
+        Distribution('exponential', mean=180.0)
+        """
         if isinstance(description, cls):
             return description
         if _is_scipy(description):
@@ -90,20 +123,81 @@ class Distribution:
         return cls(**description)
 
     def replace(self, **changes: Any) -> "Distribution":
-        """A copy with other values for some of the arguments."""
+        """A copy with other values for some of the arguments.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Distribution`.
+
+        Returns
+        -------
+        Distribution
+            It is checked as a new one is.
+        """
         kept = {item.name: getattr(self, item.name) for item in fields(self)}
         return self.of(kept | ({"shape": None} if "cv" in changes else {}) | changes)
 
     def quantile(self, u: ArrayLike, period: int = 0) -> Any:
-        """The time whose cumulative probability is `u`."""
+        """The time whose cumulative probability is `u`.
+
+        Parameters
+        ----------
+        u : array_like
+            Between 0 and 1.
+        period : int
+            Whose mean to take, from 0.
+
+        Returns
+        -------
+        float or ndarray
+            Seconds.
+        """
         return self._scale(period) * self.unscaled(np.asarray(u, float))[()]
 
     def draw(self, stream: Stream, period: int = 0) -> float:
-        """One time, from one uniform of `stream`."""
+        """One time, from one uniform of `stream`.
+
+        Parameters
+        ----------
+        stream : variance.Stream
+            Where the uniforms come from.
+        period : int
+            Whose mean to take, from 0.
+
+        Returns
+        -------
+        float
+            Seconds.
+
+        Examples
+        --------
+        >>> import variance
+        >>> Distribution("constant", mean=[30, 60]).draw(variance.Streams(1)["talk"], period=1)
+        60.0
+        """
         return self._scale(period) * stream.invert(self.unscaled)
 
     def sampler(self, stream: Stream) -> Callable[..., float]:
-        """`draw` tied to one stream, as a function of the period. It is quicker in a loop."""
+        """`draw` tied to one stream, as a function of the period. It is quicker in a loop.
+
+        Parameters
+        ----------
+        stream : variance.Stream
+            Where the uniforms come from.
+
+        Returns
+        -------
+        callable
+            It takes the period, by default 0, and gives seconds.
+
+        Examples
+        --------
+        >>> import variance
+        >>> talk = Distribution("exponential", mean=100)
+        >>> talk.sampler(variance.Streams(1)["talk"])() == talk.draw(variance.Streams(1)["talk"])
+        True
+        """
         scales, invert, unscaled = self.scales, stream.invert, self.unscaled
         if len(scales) > 1:
             return lambda period=0: scales[period] * invert(unscaled)
@@ -156,7 +250,23 @@ class Distribution:
         return partial(_scipy_quantile, self.dist)
 
     def unscaled(self, u: Array) -> Array:
-        """The times whose cumulative probabilities are `u`, before `scales`."""
+        """The times whose cumulative probabilities are `u`, before `scales`.
+
+        Parameters
+        ----------
+        u : ndarray
+            Between 0 and 1.
+
+        Returns
+        -------
+        ndarray
+            For a named family, times whose mean is 1, leaving `balk` aside.
+
+        Examples
+        --------
+        >>> Distribution("constant", mean=30, balk=0.5).unscaled(np.array([0.2, 0.8])).tolist()
+        [0.0, 1.0]
+        """
         if not self.balk:
             return self.standard(u)
         waits = u > self.balk

@@ -27,11 +27,6 @@ EXPORTERS = [name for name, text in SOURCES.items() if re.search("^__all__ =", t
 OWED = (
     "variance.adoption",
     "variance.streams",
-    "ccmodel.centre",
-    "ccmodel.distributions",
-    "ccmodel.planning",
-    "ccmodel.plots.centre",
-    "ccmodel.plots.planning",
 )
 
 

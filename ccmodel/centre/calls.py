@@ -46,6 +46,15 @@ class Call:
         False for a call that only keeps a steady centre busy before `opening` or after `closing`.
     slot : int
         Where it arrived in the centre's `timeline`.
+
+    Examples
+    --------
+    >>> import ccmodel, variance
+    >>> day = ccmodel.Day(ccmodel.example(), variance.Streams(1))
+    >>> day.run()
+    >>> first = day.calls[0]
+    >>> first.period, first.wait, first.abandoned
+    (0, 0.0, False)
     """
 
     type: int

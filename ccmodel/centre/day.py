@@ -50,10 +50,18 @@ class Day:
 
     Examples
     --------
+    >>> import ccmodel, variance
     >>> class Paperwork(Day):
     ...     def on_service(self, call):
     ...         yield from super().on_service(call)
     ...         yield self.env.timeout(self.streams["paperwork"].exponential(40))
+    ...
+    ...     def outputs(self):
+    ...         return super().outputs() | {"longest": self.column("wait").max()}
+    >>> day = Paperwork(ccmodel.example(), variance.Streams(1))
+    >>> day.run()
+    >>> bool(day.outputs()["longest"] > 20)
+    True
     """
 
     monitored = False
@@ -80,7 +88,22 @@ class Day:
         env.run()
 
     def period_changes(self) -> Process:
-        """Set each period's staffing. The last period's agents stay on to empty the queue."""
+        """Set each period's staffing. The last period's agents stay on to empty the queue.
+
+        Yields
+        ------
+        simpy.Event
+            The end of each period.
+
+        Examples
+        --------
+        >>> import ccmodel, variance
+        >>> day = Day(ccmodel.example(), variance.Streams(1))
+        >>> _ = day.env.process(day.period_changes())
+        >>> day.env.run(until=4000)
+        >>> day.period, day.router.groups[0].capacity
+        (1, 6)
+        """
         timeline = self.centre.timeline
         for slot, staffing in enumerate(timeline.staffing.T.tolist()):
             self._slot, self.period = slot, int(timeline.period[slot])
@@ -92,11 +115,50 @@ class Day:
             self.router.staff(timeline.closing_staff.tolist())
 
     def arrive(self, kind: int = 0, service: Any = None, patience: Any = None) -> Process:
-        """Record a call of that type, and return its caller. Times not given are drawn."""
+        """Record a call of that type, and return its caller. Times not given are drawn.
+
+        Parameters
+        ----------
+        kind : int
+            Its place in the centre's `call_types`.
+        service, patience : float, optional
+            Its times, in seconds.
+
+        Returns
+        -------
+        generator
+            The process `caller`, which is still to be started.
+
+        Examples
+        --------
+        >>> class TryingAgain(Day):
+        ...     def on_departure(self, call):
+        ...         if call.abandoned and self.env.now < self.closing:
+        ...             yield self.env.timeout(60)
+        ...             yield from self.arrive(call.type, service=call.service)
+        """
         return self.caller(self._demand.new_call(kind, self._slot, self.env.now, service, patience))
 
     def caller(self, call: Call) -> Process:
-        """The life of one call: wait for an agent and be served, or hang up, or be blocked."""
+        """The life of one call: wait for an agent and be served, or hang up, or be blocked.
+
+        Parameters
+        ----------
+        call : Call
+            The call.
+
+        Yields
+        ------
+        simpy.Event
+            Those of its steps, and its request for an agent.
+
+        Examples
+        --------
+        >>> class Announced(Day):
+        ...     def caller(self, call):
+        ...         print("ring at", self.env.now)
+        ...         yield from super().caller(call)
+        """
         env, began = self.env, self.env.now
         yield from self.on_arrival(call) or ()
         before_queue = env.now - began
@@ -120,21 +182,102 @@ class Day:
         """A step before the call asks for an agent. It may change the call, and may take time.
 
         Time that passes here, as in a voice menu, is no part of the wait.
+
+        Parameters
+        ----------
+        call : Call
+            The call.
+
+        Returns
+        -------
+        generator or None
+            A step that takes time yields its events.
+
+        Examples
+        --------
+        >>> class VoiceMenu(Day):
+        ...     def on_arrival(self, call):
+        ...         yield self.env.timeout(15)
+        ...         call.service = 0.9 * self.service_of(call)
         """
 
     def on_service(self, call: Call) -> Process:
-        """The step for which the agent is held: by default, the service and any wrap-up."""
+        """The step for which the agent is held: by default, the service and any wrap-up.
+
+        Parameters
+        ----------
+        call : Call
+            Its `service` and `wait` are known.
+
+        Yields
+        ------
+        simpy.Event
+            The agent is freed after the last.
+        """
         yield self.env.timeout(call.service + call.wrap_up)
 
     def on_departure(self, call: Call) -> Process | None:
-        """A step after the call has ended, hung up or been blocked. Its agent is already free."""
+        """A step after the call has ended, hung up or been blocked. Its agent is already free.
+
+        Parameters
+        ----------
+        call : Call
+            The call.
+
+        Returns
+        -------
+        generator or None
+            A step that takes time yields its events.
+
+        Examples
+        --------
+        >>> class Complaints(Day):
+        ...     complaints = 0
+        ...
+        ...     def on_departure(self, call):
+        ...         self.complaints += call.wait > 120
+        """
 
     def service_of(self, call: Call) -> float:
-        """The call's service time. Under a strategy that has not drawn it yet, it is drawn now."""
+        """The call's service time. Under a strategy that has not drawn it yet, it is drawn now.
+
+        Parameters
+        ----------
+        call : Call
+            The call.
+
+        Returns
+        -------
+        float
+            Seconds.
+
+        Examples
+        --------
+        >>> class Capped(Day):
+        ...     def on_arrival(self, call):
+        ...         call.service = min(self.service_of(call), 600)
+        """
         return self._demand.service_of(call)
 
     def patience_of(self, call: Call) -> float:
-        """The caller's patience. Under a strategy that has not drawn it yet, it is drawn now."""
+        """The caller's patience. Under a strategy that has not drawn it yet, it is drawn now.
+
+        Parameters
+        ----------
+        call : Call
+            The call.
+
+        Returns
+        -------
+        float
+            Seconds, or infinity for a caller who never hangs up.
+
+        Examples
+        --------
+        >>> class HoldMusic(Day):
+        ...     def on_arrival(self, call):
+        ...         call.patience = 1.2 * self.patience_of(call)
+        """
         return self._demand.patience_of(call)
 
     def _ring_again(self, lost: Call) -> Process:
@@ -145,11 +288,28 @@ class Day:
             yield from self.caller(call)
 
     def column(self, name: str) -> Array:
-        """One field of all the calls, as floats. A time that was never drawn is NaN."""
+        """One field of all the calls, as floats. A time that was never drawn is NaN.
+
+        Parameters
+        ----------
+        name : str
+            A field of `Call`.
+
+        Returns
+        -------
+        ndarray
+            A value for each of `calls`.
+        """
         return column(self.calls, name)
 
     def outputs(self) -> dict[str, Any]:
-        """The day's counts and total times. Each call belongs to the period in which it arrived."""
+        """The day's counts and total times. Each call belongs to the period in which it arrived.
+
+        Returns
+        -------
+        dict
+            Such as "arrivals", "good" and "good_by_period". docs/centre.md lists them.
+        """
         busy = np.diff(self._busy_times, axis=0).T
         return self._demand.outputs(self.calls, busy, self.by_period)
 

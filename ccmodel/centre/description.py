@@ -145,7 +145,7 @@ class Scenario:
             raise InputError(f"days: each of the {len(self.days)} would last {hours:g} hours")
         if self.wander:
             with units.field("wander"):
-                self.wander.check(self.period, self.periods_a_day, self.periods)
+                self.wander._check(self.period, self.periods_a_day, self.periods)
 
     def _groups_for(self, skill: str) -> tuple[str, ...]:
         return tuple(group.name for group in self.agent_groups if skill in group.skills)
@@ -275,6 +275,22 @@ class Scenario:
         """A copy with other values for some fields.
 
         With several groups, `agents` may be a row for each, or map some of their names to rows.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `CallCentre`.
+
+        Returns
+        -------
+        CallCentre
+            It is checked as a new one is.
+
+        Examples
+        --------
+        >>> import ccmodel
+        >>> ccmodel.example().replace(threshold="30s").threshold
+        30.0
         """
         if self.groups and changes.get("agents") is not None and "groups" not in changes:
             with units.field("agents"):
@@ -300,6 +316,11 @@ class Scenario:
         ----------
         period : float or str
             The new length, such as "15min", which must divide the present one.
+
+        Returns
+        -------
+        CallCentre
+            Each new period has its share of the calls, and the same agents.
         """
         with units.field("period"):
             parts = units.parts(self.period, units.seconds(period))

@@ -16,13 +16,11 @@ from ccmodel.centre.scenario import CallCentre
 from ccmodel.centre.skills import MOST_CALLS
 from ccmodel.centre.surprises import Surprises
 from ccmodel.centre.sync import ARRIVALS, Sync
-from ccmodel.errors import InputError
 from variance.checks import whole
 from variance.estimator import MOST_RUNS, RunOptions
 from variance.results.notes import Note
 
 METHODS = ("best", "crude", "antithetic", "controls", "stratified", "combined", "auto")
-MOST_BYTES = 4e9
 _PLAIN = {"crude": vr.MonteCarlo, "antithetic": vr.Antithetic, "auto": vr.Auto}
 _MOST_STRATA = 20
 _DAYS_A_STRATUM = 150
@@ -65,6 +63,12 @@ def simulate(
     **options
         Those of an estimator's `run`, such as `workers` and `checkpoint`.
 
+    Returns
+    -------
+    variance.Results
+        The measures, such as "service_level" and "service_level_by_period", and the means of
+        the outputs, such as "good".
+
     Examples
     --------
     >>> import ccmodel
@@ -105,6 +109,19 @@ def compare(
         Whether both run on the same random numbers.
     day : subclass of Day, or a pair, optional
         Your own rules for both, or for each. In a pair, None stands for the usual rules.
+
+    Returns
+    -------
+    variance.Results
+        The change in each of the measures and outputs that `simulate` gives.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> now = ccmodel.example()
+    >>> more = now.replace(agents=[agents + 1 for agents in now.agents])
+    >>> round(compare(now, more, days=500, seed=1)["service_level"].mean, 2)
+    0.07
     """
     rules = day if isinstance(day, tuple | list) and len(day) == 2 else (day, day)
     centres = _alike(_checked(before), _checked(after))
@@ -136,6 +153,19 @@ def estimator(
         It only sizes the design, which is the same from 3,000 days on.
     method : str
         As for `simulate`. If one that you name cannot apply, a warning says so.
+
+    Returns
+    -------
+    variance.Estimator
+        It has not been run.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> best = estimator(ccmodel.example(), days=500, by_period=False)
+    >>> results = best.run_until(absolute=0.002, output="service_level", start=500, seed=1)
+    >>> results["service_level"].half_width < 0.002
+    True
     """
     choice = _choose({"": _model(centre, engine, sync, by_period, day)}, method, days)
     if choice.fallback and method != "best":
@@ -203,7 +233,7 @@ def _with_notes(
 def _choose(sides: dict[str, CentreModel], method: str, days: int, common: bool = True) -> _Choice:
     """The estimator of one model, or of the difference between two, named by their prefixes."""
     units.choice(method, METHODS, "method")
-    _check_size(list(sides.values()), whole("days", days, 2, MOST_RUNS))
+    whole("days", days, 2, MOST_RUNS)
     prefix, first = next((side, model.centre) for side, model in sides.items())
     own_rules = any(model.own_rules for model in sides.values())
     strata, fallback = _strata(first, method, days)
@@ -278,16 +308,3 @@ def _expected_calls(centre: Scenario, strata: int) -> Any:
 
 def _zero(u: Any) -> float:
     return 0.0
-
-
-def _check_size(models: list[CentreModel], days: int) -> None:
-    cells = sum(
-        (24 * len(m.centre.call_types) + 8 * len(m.centre.agent_groups))
-        * (m.centre.periods if m.by_period else 1)
-        for m in models
-    )
-    if (needed := cells * days * (2 if len(models) > 1 else 1)) > MOST_BYTES:
-        raise InputError(
-            f"days: the results of {days:,} days would take {needed / 1e9:,.0f} GB, past the limit "
-            f"of {MOST_BYTES / 1e9:.0f}; use fewer days, or by_period=False (--daily)"
-        )

@@ -24,7 +24,7 @@ class Rates:
         self._centre, timeline, wander = centre, centre.timeline, centre.wander
         self.needs = {"busyness": timeline.days if centre.busyness else 0, "wander": 0}
         if wander:
-            step = wander.step(centre.period)
+            step = wander._step(centre.period)
             self.places = timeline.period // step  # of each slot's factor, in the wander's lists
             changes = np.r_[True, (np.diff(self.places) != 0) | (np.diff(timeline.day) != 0)]
             self._firsts, self._factor_of = np.flatnonzero(changes), changes.cumsum() - 1
@@ -45,6 +45,6 @@ class Rates:
             rows = (for_wander * len(table)).astype(int).clip(max=len(table) - 1)
             wander = table[rows[:, timeline.day], self.places % table.shape[1]]
         else:
-            gammas = centre.wander.gammas(for_wander, self.places[self._firsts], self._lags)
+            gammas = centre.wander._gammas(for_wander, self.places[self._firsts], self._lags)
             wander = gammas[:, self._factor_of]
         return Factors(for_busyness, busyness, wander, by_slot * wander)

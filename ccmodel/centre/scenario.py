@@ -89,6 +89,18 @@ class CallCentre(Scenario):
             Whether the outputs include each period's.
         day : subclass of Day, optional
             Your own rules.
+
+        Returns
+        -------
+        variance.Model
+            It takes a run's `Streams`, and gives that run's outputs.
+
+        Examples
+        --------
+        >>> import ccmodel, variance
+        >>> results = variance.Antithetic(ccmodel.example().model()).run(200, seed=1)
+        >>> round(results["occupancy"].mean, 1)
+        0.5
         """
         return centre_model(self, engine, sync, by_period, day)
 
@@ -116,5 +128,17 @@ class CallCentre(Scenario):
             Seconds, for all calls or for each. It is needed if the centre's own is random.
         engine : {"auto", "compiled", "simpy"}
             They give the same result.
+
+        Returns
+        -------
+        Replay
+            Each call's `wait`, whether it was `abandoned` or `blocked`, and the day's `outputs`.
+
+        Examples
+        --------
+        >>> import ccmodel
+        >>> one_agent = ccmodel.example().replace(calls=[3], agents=[1])
+        >>> one_agent.replay(arrivals=[0, 10, 20], service=100).wait.tolist()
+        [0.0, 90.0, 180.0]
         """
         return replay(self, arrivals, service, patience, wrap_up, types, engine)

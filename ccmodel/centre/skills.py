@@ -147,6 +147,11 @@ class CallType:
         as the centre lists them.
     overflow : mapping, optional
         The wait after which a group may take the call, as in ``{"generalists": "30s"}``.
+
+    Examples
+    --------
+    >>> CallType("sales", calls=[40, 60], threshold="15s").threshold
+    15.0
     """
 
     name: str
@@ -189,10 +194,25 @@ class CallType:
 
 @dataclass(frozen=True)
 class AgentGroup:
-    """Agents who serve the call types named in `skills`, at `cost` an hour each.
+    """Agents who have the same skills. A freed one takes the call that has waited longest.
 
-    A freed agent takes the call that has waited longest. With `priorities`, one for each skill,
-    it takes the longest-waiting among the types with the lowest number.
+    Parameters
+    ----------
+    name : str
+        What reports and call types call it.
+    skills : sequence of str
+        The call types that it serves.
+    agents : sequence of int, optional
+        Those on duty in each period. They may be left out until they are planned.
+    cost : float
+        For one agent-hour.
+    priorities : sequence or mapping, optional
+        A number for each skill. The types with the lowest are served first.
+
+    Examples
+    --------
+    >>> AgentGroup("generalists", ["sales", "support"], [8, 7], priorities=[2, 1]).agents
+    (8, 7)
     """
 
     name: str

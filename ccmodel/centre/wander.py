@@ -64,10 +64,10 @@ class Wander:
         if self.profiles and self.correlation:
             raise InputError("profiles have a correlation of their own; leave correlation out")
 
-    def check(self, period: float, a_day: int, in_all: int) -> None:
+    def _check(self, period: float, a_day: int, in_all: int) -> None:
         """Refuse lists that do not fit a centre with so many periods."""
         with units.field("every"):
-            step = self.step(period)
+            step = self._step(period)
             units.parts(a_day * period, step * period)
         key = "profiles" if self.profiles else "shape" if self.shape else "cv"
         values = self.profiles[0] if self.profiles else getattr(self, key)
@@ -76,7 +76,7 @@ class Wander:
             needed = " or ".join(map(str, allowed))
             raise InputError(f"{key}: has {len(values)} values, but needs {needed}, one a period")
 
-    def step(self, period: float) -> int:
+    def _step(self, period: float) -> int:
         """The periods that share a factor."""
         return units.parts(self.every or period, period)
 
@@ -104,7 +104,7 @@ class Wander:
         """The standard deviation of a typical factor."""
         return round(float(np.sqrt(np.median(self.moments[0]))), 12)
 
-    def gammas(self, uniforms: Array, places: Array, lags: Array) -> Array:
+    def _gammas(self, uniforms: Array, places: Array, lags: Array) -> Array:
         """A row of factors for each row of uniforms. `lags` separate each from the one before."""
         scores = special.ndtri(uniforms)
         for index, kept in enumerate(self.correlation ** np.ceil(lags - 1e-9), start=1):

@@ -18,11 +18,33 @@ _MOST_CHECKS_SHOWN = 8
 
 @dataclass(frozen=True)
 class Check:
-    """One target, with the plan's `estimate` on fresh random numbers.
+    """One target, with the plan's estimate on fresh random numbers.
 
-    `measure` is "service_level", "abandonment", "mean_wait" or "occupancy". `type` is a call
-    type's name and `period` an index from 0, or None where the target is on them all. A target is
-    on the long run, and `days_met` is the share of single days that meet it too.
+    Attributes
+    ----------
+    label : str
+        The target in words.
+    measure : str
+        "service_level", "abandonment", "mean_wait" or "occupancy".
+    type : str or None
+        A call type's name, or None for a target on them all.
+    period : int or None
+        From 0, or None for the whole day.
+    target : float
+        The bound, which is on the long run.
+    estimate : variance.Estimate
+        The measure under the plan.
+    days_met : float
+        The share of single days that meet the target too.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> centre = ccmodel.example().replace(period="20min", calls=[10, 20], agents=None)
+    >>> plan = ccmodel.staff(centre, 0.8, effort=0.01, seed=1)
+    >>> (check,) = plan.checks
+    >>> check.measure, check.target, check.slack > 0
+    ('service_level', 0.8, True)
     """
 
     label: str
@@ -47,10 +69,26 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class Roster:
-    """Agents and their `cost`. For several groups, `agents` and `shifts` add up their rows.
+    """Agents and their cost. For several groups, `agents` and `shifts` add up their rows.
 
-    `staffing` has a row for each group and a column for each period. `shift_staffing` has a
-    column for each of `shift_names`; without shifts, it has none.
+    Attributes
+    ----------
+    staffing : ndarray
+        The agents, with a row for each group and a column for each period.
+    shift_staffing : ndarray
+        The same with a column for each shift; without shifts, it has none.
+    shift_names : tuple of str
+        Those of its columns.
+    agent_hours, cost : float
+        In all.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> from ccmodel.planning import cover
+    >>> roster = cover(ccmodel.example().replace(calls=[0, 0], agents=[3, 5]), [[1, 0], [1, 1]])
+    >>> roster.agents, roster.cost
+    ([3, 5], 8.0)
     """
 
     staffing: Array
@@ -72,15 +110,48 @@ class Roster:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Roster):
-    """The cheapest roster found that meets every target with the stated `confidence`.
+    """The cheapest `Roster` found that meets every target, with the evidence for it.
 
-    `centre` has the plan's agents. `results` and `checks` come from random numbers that the search
-    never saw, by that `method` of `simulate`. `rostered` is the plan after `shrinkage`, and
-    `erlang` the Erlang C plan before it. `lower_bound` is heuristic, not proved. `repairs` counts
-    the checks that earlier answers failed, and `days` all the days simulated.
+    Attributes
+    ----------
+    centre : CallCentre
+        The scenario with the plan's agents.
+    results : variance.Results
+        Its measures, from random numbers that the search never saw.
+    method : str
+        That of `simulate` by which they were estimated.
+    checks : tuple of Check
+        One for each target.
+    confidence : float
+        With which all are shown to be met.
+    shrinkage : float or tuple
+        As it was given.
+    rostered : Roster
+        The plan after shrinkage.
+    erlang : Roster or None
+        The Erlang C plan, before shrinkage.
+    lower_bound : float
+        On the cost. It is heuristic, not proved.
+    repairs : int
+        The checks that earlier answers failed.
+    days, seed : int
+        All the days that were simulated, and the seed that repeats the search.
+    days_met : float
+        The share of single days that meet all the targets on the whole day; with none of those,
+        all the targets.
+    uncovered : tuple of str
+        Any periods whose calls were left out.
 
-    `days_met` is the share of single days that meet all the targets on the whole day; with none
-    of those, all the targets. `uncovered` names any periods whose calls were left out.
+    Examples
+    --------
+    >>> import ccmodel
+    >>> centre = ccmodel.example().replace(period="20min", calls=[10, 20], agents=None)
+    >>> plan = ccmodel.staff(centre, 0.8, effort=0.01, seed=1)
+    >>> print(plan.to_csv(), end="")
+    period,group,agents,rostered
+    08:00,agents,2,2
+    08:20,agents,4,4
+    >>> plan.save("plan.toml")
     """
 
     centre: CallCentre
@@ -99,13 +170,29 @@ class Plan(Roster):
     uncovered: tuple[str, ...] = ()
 
     def save(self, path: Path) -> None:
-        """Write the centre with these agents, before shrinkage, as a scenario file."""
+        """Write the centre with these agents, before shrinkage, as a scenario file.
+
+        Parameters
+        ----------
+        path : path
+            Where. `ccmodel.load` reads it.
+        """
         save(self.centre, path)
 
     def to_csv(self, path: Path | None = None, *, by: str | None = None) -> str:
-        """A row for each group and "period" or "shift", also written to `path` if one is given.
+        """The agents as a table, with a row for each group and period or shift.
 
-        The rows are `by` shift if the plan has shifts. Those that nobody works are left out.
+        Parameters
+        ----------
+        path : path, optional
+            A file to write it to.
+        by : {"period", "shift"}, optional
+            By default "shift" if the plan has shifts. Those that nobody works are left out.
+
+        Returns
+        -------
+        str
+            The CSV text.
         """
         by = by or ("shift" if self.shift_names else "period")
         if by != "period" and not (by == "shift" and self.shift_names):

@@ -67,6 +67,11 @@ def staff(centre: CallCentre, target: float | None = None, **options: Unpack[Pla
         Any agents that it has are ignored.
     target : float, optional
         The least service level for the day: 0.8, if there is no other target on the calls.
+    **options
+        Those below.
+
+    Other Parameters
+    ----------------
     period_target, type_target, type_period_target : optional
         The least service level in each period, of each type, and of each type in each period.
     max_abandonment, max_period_abandonment : optional
@@ -87,6 +92,11 @@ def staff(centre: CallCentre, target: float | None = None, **options: Unpack[Pla
         Your own rules.
     seed, workers, executor, progress
         As for any run.
+
+    Returns
+    -------
+    Plan
+        The agents, their cost, and the check of each target.
 
     Notes
     -----
@@ -125,6 +135,19 @@ def schedule(
         One for each shift, in place of its own.
     uncovered : {"refuse", "skip"}
         For periods with calls that no shift covers. "skip" warns, and plans without those calls.
+
+    Returns
+    -------
+    Plan
+        The agents, their cost, and the check of each target.
+
+    Examples
+    --------
+    >>> service = {"dist": "exponential", "mean": "3min"}
+    >>> centre = CallCentre(period="1h", opens="09:00", calls=[10, 40], service=service)
+    >>> shifts = [Shift("both", "09:00", "11:00", cost=1.5), Shift("late", "10:00", "11:00")]
+    >>> schedule(centre, shifts, 0.7, effort=0.01, seed=1).shifts
+    {'both': 1, 'late': 3}
     """
     check_size(centre)
     found = _patterns(centre, shifts, costs)
@@ -171,6 +194,11 @@ def cover(
         As for `schedule`.
     shrinkage : float or sequence of float
         The share of rostered time that is not spent on the phones.
+
+    Returns
+    -------
+    Roster
+        The agents on each shift, after shrinkage.
 
     Examples
     --------

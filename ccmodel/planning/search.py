@@ -262,8 +262,14 @@ class Search:
         if (staffing := erlang_staffing(problem)) is not None:
             with suppress(InputError):  # if it is past a limit
                 rival = programmes.cover(problem, staffing)
-                cheaper = problem.costs @ rival < problem.costs @ roster
-                if cheaper and not self._short(judged := self._judge(rival)).any():
+                if problem.costs @ rival >= problem.costs @ roster:
+                    return roster, reading
+                judged = self._judge(rival)
+                # Among many targets, one may fall short of its margin by bad luck alone.
+                likely = (judged.levels - 2 * judged.errors > self._targets.bounds).all()
+                if likely and self._short(judged).any() and self._raise_effort():
+                    judged = self._judge(rival)
+                if not self._short(judged).any():
                     return rival, judged
         return roster, reading
 

@@ -43,6 +43,20 @@ class Validation:
         The days that were replayed.
     notes : tuple of str
         What was left out or assumed.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> history = ccmodel.data_path("samples", "counts.csv")
+    >>> centre = ccmodel.fit(history, service="3min").centre
+    >>> centre = centre.replace(agents=[8] * centre.periods)
+    >>> found = ccmodel.validate(centre, history, days=300, seed=1, weekdays="mon")
+    >>> abs(found.gap()) < 0.1
+    True
+    >>> found.table()[0]
+    ['measure', 'promised', 'replayed']
+    >>> print(found.verdict())
+    The replay's service level differs from the promise by ...
     """
 
     centre: CallCentre
@@ -65,12 +79,29 @@ class Validation:
         return [measure for measure in figures.LABELS if measure in self.replayed]
 
     def gap(self, name: str = "service_level") -> Any:
-        """The replayed value of the measure of that `name`, less the promised one."""
+        """The replayed value of a measure, less the promised one.
+
+        Parameters
+        ----------
+        name : str
+            Such as "mean_wait" or "service_level_by_period".
+
+        Returns
+        -------
+        float or ndarray
+            It is NaN for a period in which the history has no calls.
+        """
         gap = self.replayed[name].mean - self.promised[name].mean
         return np.where(self.calls > 0, gap, np.nan) if np.ndim(gap) else gap
 
     def verdict(self) -> str:
-        """The gap in the service level, for the day and in the worst period, in a sentence."""
+        """The gap in the service level, for the day and in the worst period, in a sentence.
+
+        Returns
+        -------
+        str
+            The gaps are in percentage points.
+        """
         gaps = np.nan_to_num(self.gap("service_level_by_period"))
         worst = np.argmax(abs(gaps) * (self.calls >= _FEWEST_CALLS * self.calls.mean()))
         return (
@@ -79,7 +110,13 @@ class Validation:
         )
 
     def table(self) -> list[list[str]]:
-        """A row of headings, then a row for each of the day's measures."""
+        """The day's measures under each view.
+
+        Returns
+        -------
+        list of lists of str
+            A row of headings, then a row for each measure.
+        """
         views = self.views
         rows = [
             [
@@ -121,13 +158,20 @@ def validate(
     **reading
         The options of `fit` that choose and read rows, such as `dates`, `types` and `columns`.
 
+    Returns
+    -------
+    Validation
+        Print it for the three views side by side.
+
     Examples
     --------
     >>> import ccmodel
     >>> history = ccmodel.data_path("samples", "counts.csv")
-    >>> plan = ccmodel.staff(ccmodel.fit(history).centre, effort=0.05, seed=1)
-    >>> abs(validate(plan.centre, history, days=500, seed=1).gap()) < 0.05
-    True
+    >>> centre = ccmodel.fit(history, service="3min").centre
+    >>> centre = centre.replace(agents=[8] * centre.periods)
+    >>> found = ccmodel.validate(centre, history, days=300, seed=1, weekdays="mon")
+    >>> list(found.views)
+    ['promised', 'replayed']
     """
     if not isinstance(centre, CallCentre):
         raise TypeError(f"centre must be a CallCentre, as from ccmodel.load, not {centre!r}")

@@ -10,12 +10,14 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from ccmodel import units
 from ccmodel.centre.figures import LABELS, heading
 from ccmodel.centre.scenario import CallCentre
+from ccmodel.errors import InputError
 from ccmodel.plots.style import axes_or_new, literal, new_figure
 from variance import Estimate, Results
 
-__all__ = ["by_period", "comparison", "overview"]
+__all__ = ["by_period", "by_type", "comparison", "overview"]
 
 _MOST_DAY_LABELS = 10
+_MOST_LINES = 6
 
 
 def time_axis(centre: CallCentre, ax: Axes) -> Any:
@@ -49,7 +51,33 @@ def by_period(
 ) -> Axes:
     """A measure in each period, with its interval shaded.
 
-    Of a comparison it shows the difference, or the `side` "before" or "after".
+    Parameters
+    ----------
+    centre : CallCentre
+        What was simulated.
+    results : variance.Results
+        From `simulate` or `compare`, with the measures by period.
+    measure : str
+        "service_level", "abandonment", "mean_wait", "occupancy" or "blocking".
+    side : {"before", "after"}, optional
+        Of a comparison, in place of the difference.
+    label : str, optional
+        For a legend.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> centre = ccmodel.example()
+    >>> results = ccmodel.simulate(centre, days=50, seed=1)
+    >>> by_period(centre, results, "mean_wait").get_ylabel()
+    'mean wait (s)'
     """
     ax = axes_or_new(ax)
     scale = LABELS[units.choice(measure, LABELS, "measure")][1]
@@ -71,13 +99,90 @@ def stepped(
     ax.fill_between(edges, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
 
 
+def by_type(
+    centre: CallCentre, results: Results, measure: str = "service_level", *, ax: Axes | None = None
+) -> Axes:
+    """A measure in each period, with a line for each call type, or for occupancy each group.
+
+    Parameters
+    ----------
+    centre : CallCentre
+        What was simulated.
+    results : variance.Results
+        From `simulate`, with the measures by period.
+    measure : str
+        "service_level", "abandonment", "mean_wait", "occupancy" or "blocking".
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> centre = ccmodel.example("multi-skill")
+    >>> results = ccmodel.simulate(centre, days=50, seed=1)
+    >>> [line.get_label() for line in by_type(centre, results).lines]
+    ['type 0', 'type 1', 'type 2']
+    """
+    ax = axes_or_new(ax)
+    scale = LABELS[units.choice(measure, LABELS, "measure")][1]
+    row, owners, sizes = "type", centre.types, centre.expected_calls
+    if measure == "occupancy":
+        row, owners, sizes = "group", centre.groups, centre.staffing
+    if not owners:
+        raise InputError("this centre has no call types; by_period draws its measures")
+    estimates = results[f"{measure}_by_{row}_and_period"]
+    largest = np.sort(np.argsort(-sizes.sum(axis=1), kind="stable")[:_MOST_LINES])
+    for index in largest.tolist():
+        stepped(centre, estimates[index], scale, owners[index].name, ax, sizes[index] > 0)
+    some = f": the largest {_MOST_LINES} of {len(owners)}" * (len(owners) > _MOST_LINES)
+    # Given its labels, a legend keeps one that begins with an underscore.
+    lines = ax.lines[-len(largest) :]
+    names = [literal(owners[index].name) for index in largest]
+    ax.legend(lines, names, title=row + some, fontsize="small", title_fontsize="small")
+    ax.set_ylabel(heading(measure))
+    return ax
+
+
 def overview(centre: CallCentre, results: Results) -> Figure:
-    """The measures by period. Any blocking is drawn beside the abandonment."""
-    figure, axes = new_figure(2, 2)
+    """The measures by period. Any blocking is drawn beside the abandonment.
+
+    With several skills, a second row has each call type's measures and each group's occupancy.
+
+    Parameters
+    ----------
+    centre : CallCentre
+        What was simulated.
+    results : variance.Results
+        From `simulate`, with the measures by period.
+
+    Returns
+    -------
+    Figure
+        Its `savefig` writes it to a file.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> centre = ccmodel.example()
+    >>> results = ccmodel.simulate(centre, days=50, seed=1)
+    >>> len(overview(centre, results).axes)
+    4
+    """
+    if len(centre.call_types) + len(centre.agent_groups) > 2:
+        figure, (axes, details) = new_figure(2, 4, figsize=(15, 7))
+        for measure, ax in zip(LABELS, details, strict=False):
+            by_type(centre, results, measure, ax=ax)
+    else:
+        figure, axes = new_figure(2, 2)
     for measure, ax in zip(LABELS, axes.flat, strict=False):
         by_period(centre, results, measure, label=LABELS[measure][0], ax=ax)
     if "blocking" in results:
-        lost = by_period(centre, results, "blocking", label="blocking", ax=axes[0, 1])
+        lost = by_period(centre, results, "blocking", label="blocking", ax=axes.flat[1])
         lost.set_ylabel("calls lost (%)")
         lost.legend()
     figure.suptitle(_title(centre.name or "The centre", centre, results))
@@ -85,7 +190,27 @@ def overview(centre: CallCentre, results: Results) -> Figure:
 
 
 def comparison(before: CallCentre, after: CallCentre, results: Results) -> Figure:
-    """The two centres' measures by period, above their differences."""
+    """The two centres' measures by period, above their differences.
+
+    Parameters
+    ----------
+    before, after : CallCentre
+        What was compared.
+    results : variance.Results
+        From `compare`, with the measures by period.
+
+    Returns
+    -------
+    Figure
+        Its `savefig` writes it to a file.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> before, after = ccmodel.example(), ccmodel.example().replace(agents=[7] * 13)
+    >>> len(comparison(before, after, ccmodel.compare(before, after, days=50, seed=1)).axes)
+    8
+    """
     measures = [measure for measure in LABELS if measure in results]
     figure, axes = new_figure(2, len(measures), figsize=(3.75 * len(measures), 6.5))
     for measure, (top, bottom) in zip(measures, axes.T, strict=True):

@@ -16,7 +16,28 @@ _HATCHES = ("", "//", "..", "xx")
 
 
 def cover(plan: Plan, *, ax: Axes | None = None) -> Axes:
-    """The agents of each group, stacked, against the workload and the Erlang C plan."""
+    """The agents of each group, stacked, against the workload and the Erlang C plan.
+
+    Parameters
+    ----------
+    plan : Plan
+        From `staff` or `schedule`.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> centre = ccmodel.example().replace(period="20min", calls=[10, 20], agents=None)
+    >>> plan = ccmodel.staff(centre, 0.8, effort=0.01, seed=1)
+    >>> cover(plan).get_ylabel()
+    'agents'
+    """
     ax, centre = axes_or_new(ax), plan.centre
     edges, tops = time_axis(centre, ax), plan.staffing.cumsum(axis=0)
     for index in np.flatnonzero(plan.staffing.any(axis=1)).tolist():
@@ -46,7 +67,26 @@ def cover(plan: Plan, *, ax: Axes | None = None) -> Axes:
 
 
 def overview(plan: Plan) -> Figure:
-    """The cover, above the service level by period and its targets."""
+    """The cover, above the service level by period and its targets.
+
+    Parameters
+    ----------
+    plan : Plan
+        From `staff` or `schedule`.
+
+    Returns
+    -------
+    Figure
+        Its `savefig` writes it to a file.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> centre = ccmodel.example().replace(period="20min", calls=[10, 20], agents=None)
+    >>> plan = ccmodel.staff(centre, 0.8, effort=0.01, seed=1)
+    >>> len(overview(plan).axes)
+    2
+    """
     figure, (top, bottom) = new_figure(2, 1, figsize=(9, 6.5), height_ratios=(3, 2))
     cover(plan, ax=top)
     by_period(plan.centre, plan.results, label="service level", ax=bottom)
@@ -75,6 +115,21 @@ def validation(found: Validation) -> Figure:
     ----------
     found : Validation
         What `ccmodel.validate` returned.
+
+    Returns
+    -------
+    Figure
+        Its `savefig` writes it to a file.
+
+    Examples
+    --------
+    >>> import ccmodel
+    >>> history = ccmodel.data_path("samples", "counts.csv")
+    >>> centre = ccmodel.fit(history, service="3min").centre
+    >>> centre = centre.replace(agents=[8] * centre.periods)
+    >>> found = ccmodel.validate(centre, history, days=300, seed=1, weekdays="mon")
+    >>> len(validation(found).axes)
+    4
     """
     figure, axes = new_figure(2, 2)
     centre, calls = found.centre, axes[0, 0]

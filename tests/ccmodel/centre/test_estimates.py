@@ -189,6 +189,19 @@ def test_a_method_that_falls_back_says_so(changes, days, method, says):
         ccmodel.estimator(centre, days=days, method=method)
 
 
+def test_equal_arrivals_on_both_sides_bring_no_note():
+    busy = SMALL.replace(agents=[2] * SMALL.periods)
+    results = ccmodel.compare(busy, busy.replace(agents=[3] * SMALL.periods), days=100, seed=1)
+    assert results["arrivals"].std_error == 0
+    assert not any("arrivals" in note.outputs for note in results.notes)
+
+
+def test_threads_give_the_same_days_bit_for_bit():
+    one, two = (ccmodel.simulate(ccmodel.example(), 6000, 1, workers=n) for n in (1, 2))
+    assert all(np.array_equal(one.samples[name], two.samples[name]) for name in one.samples)
+    assert one["service_level"].ci == two["service_level"].ci
+
+
 def test_a_centre_does_not_differ_from_itself():
     results = ccmodel.compare(SMALL, SMALL, days=400, seed=1)
     assert results["service_level"].mean == results["service_level"].std_error == 0
@@ -203,7 +216,6 @@ def test_a_centre_does_not_differ_from_itself():
         ({"engine": "fast"}, "unknown engine"),
         ({"sync": "xy"}, "unknown sync"),
         ({"days": 1}, "days must be"),
-        ({"days": 10**9}, "past the limit"),
     ],
 )
 def test_bad_options_are_refused(options, message):

@@ -115,7 +115,6 @@ def test_two_more_agent_hours():
     results = ccmodel.compare(CENTRE, more, days=3000, seed=1)
     assert_near(results["service_level"], 0.0096, 0.00005)
     assert results["service_level_by_period"].mean[:4].tolist() == [0, 0, 0, 0]
-    assert not any("arrivals" in note for note in results.notes)
 
 
 def test_the_multi_skill_centre():
