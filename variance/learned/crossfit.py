@@ -22,8 +22,8 @@ _PAIRS = list(combinations(range(FOLDS), 2))
 _TRAINING = np.array([[fold not in pair for fold in range(FOLDS)] for pair in _PAIRS], float)
 _OUTPUTS_AT_ONCE = 8
 _MOST_REMEMBERED = 3
-SHARPNESS = 0.25
-MOST_TRUST = 1.2
+_SHARPNESS = 0.25  # the power of a view's likelihood that is its weight
+_MOST_TRUST = 1.2
 
 # Analysing a run again, or one scenario against many, need not fit the dynamics again.
 _remembered: "weakref.WeakKeyDictionary[Traces, Dynamics]" = weakref.WeakKeyDictionary()
@@ -66,6 +66,23 @@ def learn(sides: list[Dynamics], outputs: Array) -> Learning:
     return Learning(np.concatenate([part.controls for part in parts], 2), weights)
 
 
+def learn_changes(sides: list[Dynamics], changes: Array, bases: Array) -> Learning:
+    """The controls for the changes from one side, whose own outputs are `bases`, to the other.
+
+    A fit to the change itself suits a small one, and a fit to each side suits a large one.
+    """
+    direct = learn(sides, changes)
+    before, after = learn(sides[:1], -bases), learn(sides[1:], bases + changes)
+    both = np.stack([direct.controls, before.controls + after.controls], axis=1)
+    trust = _trust_by_fold(both, changes)
+    in_direct, in_own = trust.mean(axis=0)
+    own = before.weights + after.weights
+    return Learning(
+        np.einsum("fvo,fvro->fro", trust, both),
+        [in_direct * a + in_own * b for a, b in zip(direct.weights, own, strict=True)],
+    )
+
+
 def _learn(sides: list[Dynamics], outputs: Array) -> Learning:
     runs, width = outputs.shape
     folds = np.arange(runs) % FOLDS
@@ -80,12 +97,17 @@ def _learn(sides: list[Dynamics], outputs: Array) -> Learning:
     without = left_out.T[:, None, :] * left_out.T[folds]
     without /= without.sum(axis=2, keepdims=True)
     by_view = np.einsum("frs,vsro->fvro", without, by_fit)
-    trust = np.array([_trust(by_view[f][:, folds != f], outputs[folds != f]) for f in range(FOLDS)])
+    trust = _trust_by_fold(by_view, outputs)
     overall = np.einsum("fvo,sf->vso", trust, left_out) / left_out.sum()
     return Learning(
         np.einsum("fvo,fvro->fro", trust, by_view),
         [np.einsum("vso,vscto->cto", overall, each) for each in weights],
     )
+
+
+def _trust_by_fold(views: Array, outputs: Array) -> Array:
+    others = np.arange(len(outputs)) % FOLDS != np.arange(FOLDS)[:, None]
+    return np.array([_trust(views[f][:, runs], outputs[runs]) for f, runs in enumerate(others)])
 
 
 def _trust(views: Array, outputs: Array) -> Array:
@@ -97,11 +119,11 @@ def _trust(views: Array, outputs: Array) -> Array:
     runs = len(outputs)
     views, outputs = views - views.mean(axis=1, keepdims=True), outputs - outputs.mean(axis=0)
     errors = np.log(((outputs - views) ** 2).sum(axis=1) + 1e-300)
-    shares = np.exp(-SHARPNESS * runs / 2 * (errors - errors.min(axis=0)))
+    shares = np.exp(-_SHARPNESS * runs / 2 * (errors - errors.min(axis=0)))
     shares /= shares.sum(axis=0)
     control = np.einsum("vo,vro->ro", shares, views)
     size = (control**2).sum(axis=0) + 1e-300
     slope = (control * outputs).sum(axis=0) / size
     doubt = ((outputs - slope * control) ** 2).sum(axis=0) / max(runs - 2, 1) / size
     shrunk = np.divide(slope**2 - doubt, slope, out=np.zeros_like(slope), where=slope**2 > doubt)
-    return shares * np.clip(shrunk, 0, MOST_TRUST)
+    return shares * np.clip(shrunk, 0, _MOST_TRUST)
