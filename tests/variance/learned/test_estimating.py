@@ -186,7 +186,6 @@ def odd_shop(gap=float, stock=50.0, start=0, delivery=1.0, idle=None):
         {"start": 1.7e9},
         {"idle": math.inf},
     ],
-    ids=str,
 )
 def test_odd_times_and_levels_do_no_harm(oddity):
     with warnings.catch_warnings(action="error"):
