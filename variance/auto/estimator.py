@@ -9,7 +9,7 @@ from variance import text
 from variance.analysis import analyse
 from variance.auto.effects import Effect, find_effects
 from variance.auto.forecasts import Forecast, Forecaster
-from variance.auto.learning import LearnedControls, Learner
+from variance.auto.learning import TOO_FEW, LearnedControls, Learner
 from variance.checks import Array, listed
 from variance.controls.estimators import ControlVariates
 from variance.designs.estimators import MonteCarlo
@@ -80,9 +80,7 @@ class _Chooser:
     def choose(self, survey: Groups, remaining: int) -> tuple[Recipe, list[str]]:
         names, watched, _ = self._outputs(survey)
         if survey.count < _FEWEST_TO_LOOK:
-            return self._for_now(
-                MonteCarlo(self.crude.model), "Auto had too few runs to learn from."
-            )
+            return self._for_now(MonteCarlo(self.crude.model), TOO_FEW)
         effects = find_effects(survey, watched) if watched.size else []
         found = _findings(survey.count, names, effects)
         if self.again or not remaining:

@@ -10,6 +10,8 @@ from variance.groups import Groups
 from variance.learned.correction import FEWEST_RUNS, MOST_TRACED, Learned, Lesson
 from variance.models import Model
 
+TOO_FEW = "Auto had too few runs to learn from."
+
 
 class LearnedControls(Estimator):
     """Control variates learned from within the runs of a SimPy model, with no change to it.
@@ -75,6 +77,8 @@ class Learner:
         handed_over = replace(self.recipe, correction=None, watch=False, chooser=self.rival)
         if self.rival and not survey.table.watched:
             return handed_over, []
+        if self.rival and survey.count < FEWEST_RUNS:
+            return replace(self.recipe, correction=None, chooser=self), [TOO_FEW]
         # Only a run that is long from the start has the room for a design.
         is_last, rival = (
             survey.count == MOST_TRACED,

@@ -41,6 +41,14 @@ def test_auto_learns_from_ten_runs_and_says_what_it_found(clinic):
     np.testing.assert_equal(results.samples, plain.samples)
 
 
+def test_under_ten_runs_auto_is_crude_and_can_still_be_extended(clinic):
+    auto = vr.Auto(vr.adopt(clinic))
+    few = auto.run(5, seed=1)
+    assert figures(few) == figures(vr.MonteCarlo(vr.adopt(clinic)).run(5, seed=1))
+    assert [note.kind for note in few.notes if not note.outputs] == ["choice"]
+    assert figures(auto.extend(few, 25)) == figures(auto.run(30, seed=1))
+
+
 def test_a_queue_that_grows_all_day_is_learned_too(clinic):
     overloaded = vr.adopt(partial(clinic, gap=0.8))
     assert vr.Auto(overloaded).run(50, seed=1)["wait"].variance_reduction > 5
