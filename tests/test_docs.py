@@ -1,36 +1,30 @@
 """The examples in the README and the manual run, and print what the pages say they print.
 
-A page's python blocks share one namespace. A text block straight after one is its output.
+`python docs/refresh.py` brings the pages up to date.
 """
 
 import re
-import sys
-import types
+import runpy
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\s*^```text\n(.*?)^```$)?", re.S | re.M)
-
-
-def name_of(page):
-    return page.name
+REFRESH = runpy.run_path(str(ROOT / "docs/refresh.py"))
+PAGES = REFRESH["PAGES"]
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=name_of
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda page: page.name
 )
-def test_examples_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    script = types.ModuleType("__main__")
-    monkeypatch.setitem(sys.modules, "__main__", script)
-    for example in EXAMPLE.finditer(page.read_text("utf-8")):
-        exec(compile(example[1], page.name, "exec"), vars(script))
-        printed = capsys.readouterr().out
-        if example[2] is not None:
-            assert printed.rstrip() == example[2].rstrip()
+def test_examples_print_what_is_shown(page):
+    assert REFRESH["refreshed"](page) == page.read_text("utf-8")
+
+
+def test_a_stale_output_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nprint(1 + 1)\n```\n\n```text\n3\n```\n", "utf-8")
+    assert REFRESH["refreshed"](page) == page.read_text("utf-8").replace("3", "2")
 
 
 def test_links_lead_to_files_and_headings():

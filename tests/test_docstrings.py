@@ -1,14 +1,10 @@
-"""Every public callable explains itself to `help`, and the examples give what they show.
-
-``python tests/test_docstrings.py [PACKAGE ...]`` lists what is missing.
-"""
+"""Every public callable explains itself to `help`, and the examples give what they show."""
 
 import dataclasses
 import doctest
 import importlib
 import inspect
 import re
-import sys
 from pathlib import Path
 
 import pytest
@@ -23,11 +19,6 @@ SOURCES = {
     if (text := path.read_text("utf-8"))
 }
 EXPORTERS = [name for name, text in SOURCES.items() if re.search("^__all__ =", text, re.M)]
-# Modules whose docstrings are still to be completed. Add nothing here.
-OWED = (
-    "variance.adoption",
-    "variance.streams",
-)
 
 
 def sections(thing):
@@ -102,7 +93,7 @@ def test_the_examples_give_what_they_show(name, tmp_path, monkeypatch):
 
 
 def test_each_public_callable_has_its_parameters_what_it_returns_and_an_example():
-    assert {name: lacks for name, lacks in gaps().items() if not name.startswith(OWED)} == {}
+    assert gaps() == {}
 
 
 def test_the_check_sees_each_kind_of_gap():
@@ -117,9 +108,3 @@ def test_the_check_sees_each_kind_of_gap():
         """
 
     assert missing(area) == ["height", "unit", "Returns", "Examples"]
-
-
-if __name__ == "__main__":
-    for name, lacks in sorted(gaps().items()):
-        if name.startswith(tuple(sys.argv[1:]) or ""):
-            print(f"{name}: {', '.join(lacks)}")

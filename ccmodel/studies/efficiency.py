@@ -1,8 +1,8 @@
 """The interval's width against computing time, by method and engine.
 
 The measure is the daily service level of L'Ecuyer and Buist's centre. Times are processor seconds
-in one process, so this study ignores --workers. The engines give the same intervals, and the slow
-one makes only the shorter runs.
+in one process, so this study ignores --workers. The engines give the same intervals, except that
+`auto` can watch the queues in SimPy, and the slow one makes only the shorter runs.
 """
 
 import time
@@ -56,7 +56,8 @@ def run(study: Study) -> None:
     work = {method: row["seconds"] * row["half_width"] ** 2 for method, row in last.items()}
     gains = {}
     for method, row in last.items():
-        gains[method, "variance reduction"] = float(f"{row['variance_reduction']:.3g}")
+        reduction = row["variance_reduction"] / last["crude"]["variance_reduction"]
+        gains[method, "variance reduction"] = float(f"{reduction:.3g}")
         gains[method, "with time counted"] = float(f"{work['crude'] / work[method]:.3g}")
     title = f"The gain over crude Monte Carlo, at {sizes[-1]:,} compiled days"
     study.compare("gains", title, gains, ("method", "gain"))

@@ -57,9 +57,12 @@ def test_compare_gives_the_second_less_the_first(saved, tmp_path, capsys):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.filterwarnings("default::variance.StatisticalWarning")
 def test_unlike_centres_are_compared_by_the_day(saved, capsys):
     assert main(["compare", saved(SMALL), "multi-skill", "--days", "20"]) == 0
-    assert "in detail" not in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "in detail" not in printed
+    assert "share almost no random numbers" in printed
 
 
 @pytest.mark.parametrize(

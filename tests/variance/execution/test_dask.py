@@ -44,8 +44,10 @@ def test_a_cluster_gives_the_same_results_through_every_mishap(
     assert address.startswith("tcp://127.0.0.1:")
     with distributed.Client(address, set_as_default=False) as client:
         wait_until(lambda: len(client.nthreads()) == 2)
-        pids = vr.MonteCarlo(lambda streams: os.getpid()).run(200, executor=client).samples["value"]
-        assert set(pids) == {worker.pid for worker in workers}
+        where = vr.MonteCarlo(lambda streams: {"_pid": os.getpid(), "u": streams["u"].random()})
+        assert set(where.run(200, executor=client).samples["_pid"]) == {
+            worker.pid for worker in workers
+        }
 
         optimal = vr.Stratified(model, on="busyness", strata=4, allocation="optimal")
         for estimator in (vr.Antithetic(model), vr.ControlVariates(optimal, controls="auto")):

@@ -131,7 +131,10 @@ def test_a_list_that_outlives_a_run_is_refused():
         waits.append(streams["u"].random())
         return {"wait": waits}
 
-    with pytest.raises(vr.ModelError, match="'wait' is longer in each run"):
+    with (
+        pytest.warns(vr.StatisticalWarning, match="If state outlives a run"),
+        pytest.raises(vr.ModelError, match="'wait' is longer in each run"),
+    ):
         vr.MonteCarlo(leaking).run(30)
 
 
