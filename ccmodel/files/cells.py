@@ -171,5 +171,5 @@ def unit_in(heading: str) -> float | None:
     if words[-2:] in (["hh", "mm"], ["h", "mm"]):
         return 3600.0
     # Before the end, "min" may be a minimum and "hour" a time of day.
-    spelt = [word for word in words if word.endswith(("seconds", "minutes")) or word == "secs"]
+    spelt = [word for word in words if word.endswith(("seconds", "minutes", "sec", "secs"))]
     return next((UNITS[word] for word in (*words[-1:], *spelt) if word in UNITS), None)

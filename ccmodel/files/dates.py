@@ -76,7 +76,7 @@ def read_stamps(
     written = [date for date in dates if isinstance(date, str)]
     if apart and order is None and len(written) == 1:
         order = max(ORDERS, key=lambda order: bool(_ordinal(written[0], order)))
-    with units.field(f"{table.path}: column {source.name!r}"):
+    with units.field(f"{table.path}: column {source.name or column + 1!r}"):
         order = _order(written) if order is None else units.choice(order, ORDERS, "date order")
     ordinals = np.array([_ordinal(d, order) if isinstance(d, str) else d for d in dates], float)
     return Stamps(ordinals[date_codes][source.codes], times[source.codes])

@@ -133,11 +133,17 @@ class Durations:
         heading = ideas(self.records.table.header[self.records.places(role)[0]])
         called_mean = bool(heading & {"mean", "speed"})
         called_total = "total" in heading and not called_mean
+        presumed = called_total or (self._totals and not called_mean)
         if role not in ("handle_time", "talk"):
             # Mean waits rise with the calls too, so their figures settle nothing.
-            return called_total or (self._totals and not called_mean)
-        grows = _grows_with(self._seconds(role), self.handled, sure=called_mean)
-        return called_total if grows is None else grows
+            return presumed
+        times, table = self._seconds(role), self.records.table
+        # Queues differ in both calls and handle time, so each is first compared only with itself.
+        groupings = [table.columns[at].codes for at in self.records.places("type")[:1]]
+        for kinds in (*groupings, np.zeros(len(times), int)):
+            if (grows := _grows_with(times, self.handled, kinds, sure=called_mean)) is not None:
+                return grows
+        return presumed
 
     def _report_total(self, role: str) -> None:
         records = self.records
@@ -198,20 +204,24 @@ class Durations:
         return bool(usual / np.median(self.handled[self.handled > 0]) >= _SHORTEST_LIKELY)
 
 
-def _grows_with(times: Array, calls: Array, sure: bool) -> bool | None:
+def _grows_with(times: Array, calls: Array, kinds: Array, sure: bool) -> bool | None:
     """Whether times are in proportion to the calls, as totals are; None if too few rows vary.
 
-    The slope of log time on log calls is 1 for totals and 0 for means. To be `sure` takes more.
+    The slope of log time on log calls, among rows of one of the `kinds`, is 1 for totals and 0 for
+    means. To be `sure` takes more.
     """
     rows = (times > 0) & (calls > 0)
     times, calls = times[rows], calls[rows]
-    distinct = len(np.unique(calls))
+    named, kinds = np.unique(kinds[rows], return_inverse=True)
+    levels = np.unique(calls, return_inverse=True)[1]
+    distinct = len(np.unique(levels * len(named) + kinds)) - len(named) + 1
     if distinct < 2:
         return None
     # A mean of few calls is noisy, so each row is weighted by its calls.
-    x, y = (np.log(v) - np.average(np.log(v), weights=calls) for v in (calls, times))
+    weights = np.bincount(kinds, calls)
+    x, y = (v - (np.bincount(kinds, calls * v) / weights)[kinds] for v in np.log([calls, times]))
     slope = np.sum(calls * x * y) / np.sum(calls * x * x)
-    scatter = np.sum(calls * (y - slope * x) ** 2) / max(len(x) - 2, 1)
+    scatter = np.sum(calls * (y - slope * x) ** 2) / max(len(x) - len(named) - 1, 1)
     error = np.sqrt(scatter / np.sum(calls * x * x))
     if slope < 0.4 and 1 - slope > 4 * error and distinct > 2:
         return False

@@ -140,3 +140,9 @@ def is_heading(text: str) -> bool:
     if not found or UNKNOWN in found:
         return False
     return any(role.rank(text) for roles in (INTERVALS, LOG) for role in roles.values())
+
+
+def is_bare_duration(text: str) -> bool:
+    """Whether a heading names a duration, and no known word says of what."""
+    found = ideas(text)
+    return "duration" in found and found <= {*_SPAN.split(), UNKNOWN}

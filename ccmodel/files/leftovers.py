@@ -6,6 +6,7 @@ import numpy as np
 
 from ccmodel.files import cells, contents
 from ccmodel.files.columns import Column
+from ccmodel.files.headings import is_bare_duration
 from ccmodel.files.records import Records
 from ccmodel.files.vocabulary import ideas
 
@@ -15,6 +16,7 @@ _TOPICS = {
     "wrap": (("wrap",), "duration", "after-call work, which may not be in the handle time"),
     "handle": (("handle_time", "talk", "duration"), "duration", "handle times"),
     "talk": (("talk", "handle_time", "duration"), "duration", "talk times"),
+    "duration": (("duration", "talk", "handle_time", "end"), "duration", "each call's length"),
     "hold": (("hold", "handle_time"), "duration", "time on hold"),
     "abandon": (_OUTCOME, "anything", "abandonment"),
     "outcome": (_OUTCOME[::-1], "label", "what became of each call"),
@@ -36,6 +38,8 @@ def unused(records: Records) -> Iterator[str]:
             relevant = (
                 at not in busy and idea in found and not found & {"most", "least", "outbound"}
             )
+            if idea == "duration":
+                relevant = relevant and is_bare_duration(column.name)
             if relevant and contents.holds(column, kind) and not _is_nought(column):
                 yield (
                     f"{column.name!r} is not used, but looks like {what}; "
@@ -58,9 +62,9 @@ def _outbound(records: Records) -> Iterator[str]:
         column = records.table.columns[at]
         if (share := contents.meanings(column, contents.direction).get("outbound", 0)) > 0.2:
             yield (
-                f"{column.name or at + 1!r} shows {share:.0%} of the rows as outbound, but all "
-                f"count as calls to answer; {records.option('direction', at)} leaves those out, "
-                "and --column direction= keeps them"
+                f"column {column.name or at + 1!r} shows {share:.0%} of the rows as outbound, but "
+                f"all count as calls to answer; {records.option('direction', at)} leaves those "
+                "out, and --column direction= keeps them"
             )
             return
 

@@ -3,17 +3,23 @@
 import shlex
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import permutations
 
 import numpy as np
 
+from ccmodel.errors import InputError
 from ccmodel.files import contents
 from ccmodel.files.cells import Cell
 from ccmodel.files.columns import Column
-from ccmodel.files.headings import LOG, Role
+from ccmodel.files.headings import LOG, Role, is_bare_duration
 from ccmodel.files.tables import Table
 from ccmodel.files.vocabulary import ideas
+from ccmodel.units import DAY
+from variance.checks import Array
 
 Places = tuple[int, ...]  # the columns that are added up for a role; none, if it is ignored
+_MOST_SUMMED = 6
+_TIMED = {"duration", "talk", "handle_time"}
 
 
 def option(table: Table, role: str, *columns: int) -> str:
@@ -54,6 +60,8 @@ class Casting:
             self._cast_by_words("outcome", contents.outcome, "answered")
         if not any(self.table.header):
             self._cast_by_position()
+        elif self.roles is LOG:
+            self._cast_by_sum()
 
     def free(self, kind: str) -> list[int]:
         """The columns without a role that hold that kind of thing."""
@@ -133,6 +141,49 @@ class Casting:
                 self.found[name], self.rivals[name] = (at,), []
                 return
 
+    def _cast_by_sum(self) -> None:
+        """Where the headings do not tell a call's durations apart, wait + talk = whole may.
+
+        The wait is the part that calls without an agent have too.
+        """
+        if self.found.keys() & {"wait", "handle_time"} or self.named.keys() & _TIMED:
+            return
+        header = self.table.header
+        places = (*self.found.get("duration", ()), *(at for at, _ in self._spare()))
+        bare = [at for at in places if is_bare_duration(header[at])][:_MOST_SUMMED]
+        talks = [at for at in bare if "agent" in ideas(header[at])]
+        if len(bare) < 3 or not talks or "talk" in self.found:
+            return
+        spans = {at: self._seconds(at) for at in bare}
+        for talk, wait, whole in permutations(bare, 3):
+            spoke = spans[talk] > 0
+            agreed = np.sum(abs(spans[wait] + spans[talk] - spans[whole])[spoke] <= 1)
+            waited = spans[wait][~spoke] > 0
+            if talk in talks and agreed > max(4, 0.9 * spoke.sum()) and np.any(waited):
+                for role, at in (("talk", talk), ("wait", wait), ("duration", whole)):
+                    self.found[role], self.rivals[role] = (at,), []
+                self.guessed.add("talk")
+                return
+
+    def _seconds(self, at: int) -> Array:
+        """A column's durations. It may never be used, so doubt about it is no error."""
+        try:
+            return self.table.durations(at, strict=False)
+        except InputError:
+            return np.full(len(self.table), np.nan)
+
+    def _cast_billed_seconds(self) -> None:
+        """FreePBX has one time, and the duration and its billed part just before the outcome."""
+        outcome = next(iter(self.found.get("outcome", ())), 0)
+        whole, part = outcome - 2, outcome - 1
+        if self.named.keys() & _TIMED or not {whole, part} <= {*self.free("number")}:
+            return
+        length, talk = self._seconds(whole), self._seconds(part)
+        # The bound keeps out a pair of telephone numbers.
+        if np.all((talk <= length) & (length < DAY)):
+            self.found.update(duration=(whole,), talk=(part,))
+            self.guessed.add("talk")
+
     def _cast_by_position(self) -> None:
         """Without a header, only what cannot be mistaken is taken."""
         start, moments = self.found.get("start", (-9,))[0], self.free("moment")
@@ -145,5 +196,7 @@ class Casting:
         elif self.roles is LOG and len(spans := self.free("stopwatch")) == 1:
             self.found.setdefault("duration", (spans[0],))
             self.guessed |= {"duration"} - self.named.keys()
-        elif self.roles is not LOG and len(numbers := self.free("number")) == 1:
+        elif self.roles is LOG:
+            self._cast_billed_seconds()
+        elif len(numbers := self.free("number")) == 1:
             self.found.setdefault("calls", (numbers[0],))

@@ -162,19 +162,35 @@ def _question_unknown(history: History, column: Column, fates: Array) -> None:
     others, rows = (fates >= _ELSEWHERE) & history.kept, history.kept.sum()
     spellings = [cells.text(column.values[code]) for code in _by_frequency(column, others)]
     advice = "say what they mean with --answered WORDS and --abandoned WORDS"
+    timed = _with_handle_times(history, column, fates == _UNKNOWN)
     if (
         np.sum((fates == _UNKNOWN) & history.kept)
         > np.sum((fates != _ELSEWHERE) & history.kept) / 2
     ):
-        example = f", as in --answered {shlex.quote(spellings[0])}" if spellings[0] else ""
+        example = _example(timed or spellings[:1])
         raise history.error(
             f"column {column.name!r}: unknown outcomes {listed(spellings)}; {advice}{example}"
         )
     if others.sum() > 0.02 * rows:
         history.warnings.append(
             f"{others.sum():,} calls with the outcomes {listed(spellings)} are left out; "
-            f"if they joined the queue, {advice}"
+            f"if they joined the queue, {advice}{_example(timed)}"
         )
+
+
+def _with_handle_times(history: History, column: Column, rows: Array) -> list[str]:
+    """The outcomes of those rows under which most calls have a handle time."""
+    if history.service is None:
+        return []
+    rows = rows & history.kept
+    margins = np.bincount(column.codes[rows], np.where(history.service[rows] > 0, 1, -1))
+    codes = [code for code in _by_frequency(column, rows) if margins[code] > 0]
+    return [cells.text(column.values[code]) for code in codes[:_NAMED_OUTCOMES]]
+
+
+def _example(spellings: list[str]) -> str:
+    given = ",".join(word.replace(",", " ") for word in spellings if word)
+    return f", as in --answered {shlex.quote(given)}" if given else ""
 
 
 def _by_frequency(column: Column, rows: Array) -> list[int]:

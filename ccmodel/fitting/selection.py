@@ -96,7 +96,7 @@ class Selection:
 
 def settle_days(history: History, hours: Span | None) -> None:
     """Give the calls after midnight to the day before, if the working day runs on."""
-    origin = _opening(history.times[history.kept] % DAY)
+    origin = _opening(history.times[history.kept] % DAY, history.is_log)
     if hours and (hours[0] < origin < hours[1] or hours[1] > origin + DAY):
         origin = hours[0]
     early = history.times < origin
@@ -108,12 +108,15 @@ def settle_days(history: History, hours: Span | None) -> None:
         history.note(f"Calls before {clock_text(origin)} belong to the day that began before them.")
 
 
-def _opening(times: Array) -> float:
+def _opening(times: Array, is_log: bool) -> float:
     """The time after the longest quiet spell, if work goes on through midnight; otherwise 0."""
     clock = np.unique(times // 60 * 60)
     gaps = np.diff(clock, prepend=clock[-1] - DAY)
     longest = int(np.argmax(gaps))
     closed = gaps[longest] > max(_NIGHT, 2 * gaps[0]) and gaps[0] <= 3600
+    if is_log and gaps[longest] < DAY / 3:
+        # A few calls spread round the clock leave some hours empty by chance.
+        closed &= len(times) * (1 - gaps[longest] / DAY) ** (len(times) - 1) < 0.01
     return float(clock[longest]) if closed else 0.0
 
 

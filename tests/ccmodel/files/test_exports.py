@@ -469,3 +469,67 @@ def test_a_gap_within_a_day_needs_an_option(write):
     with pytest.raises(InputError, match=r"the row for 11:00 is missing.*--missing zero"):
         ccmodel.load(path)
     assert ccmodel.load(path, missing="zero", service=100).calls == (5, 5, 5, 0, 5) * 2
+
+
+@pytest.mark.parametrize("total", [False, True])
+def test_queues_that_differ_do_not_confuse_means_and_totals(write, total):
+    # Over both queues, the totals are flat in the calls, and the means are in proportion to them.
+    queues = {"a": (4, 400), "b": (16, 100)} if total else {"a": (10, 100), "b": (40, 400)}
+    rows = [
+        (f"{8 + h}:00", name, n + h % 5, mean * (n + h % 5 if total else 1))
+        for name, (n, mean) in queues.items()
+        for h in range(10)
+    ]
+    centre = ccmodel.fit(write("time,queue,calls,Handle Time", rows)).centre
+    work = sum(row[2] * queues[row[1]][1] for row in rows)
+    assert np.dot(centre.calls, np.broadcast_to(centre.service.mean, 10)) == pytest.approx(
+        work, rel=1e-3
+    )
+
+
+def test_seconds_within_a_heading_are_not_taken_for_minutes_or_milliseconds(write):
+    assert ccmodel.fit(write(*counts("aht_sec_net", lambda n: (15,)))).centre.service.mean == 15
+
+
+def inbound_rows():
+    return [row for row in log_rows() if row["way"] == "Inbound"]
+
+
+SPANS = {"daily": 32, "handle": 210, "patience": 80, "lost": 0.25}
+
+
+@pytest.mark.parametrize("prefix", ["", "XQ_"])
+def test_durations_that_add_up_are_the_wait_and_the_talk(write, prefix):
+    spans = ("DURATION={wait}", "AGENT_DURATION={talk}", "CALL_DURATION={whole}")
+    layout = "start={start},abandoned={yes}," + ",".join(prefix + span for span in spans)
+    found = ccmodel.fit(write(*rendered(layout, inbound_rows())))
+    assert {key: figures(found)[key] for key in SPANS} == SPANS
+
+
+def test_a_duration_that_is_not_understood_is_warned_of(write):
+    path = write(*rendered("start={start},XQ_DURATION={handle}", inbound_rows()))
+    assert "--column duration=XQ_DURATION uses it" in str(ccmodel.fit(path))
+
+
+def test_call_records_with_one_time_and_no_header(write):
+    layout = "a={start},b=555,c=Queue,d={whole},e={talk},f={asterisk},g=3"
+    found = ccmodel.fit(write("", rendered(layout, inbound_rows())[1]))
+    assert {key: figures(found)[key] for key in SPANS} == SPANS
+    numbers = rendered(layout.replace("{whole}", "5550199"), inbound_rows())[1]
+    assert "no handle times" in str(ccmodel.fit(write("", numbers)))
+
+
+def test_advice_on_outcomes_names_all_that_have_handle_times(write):
+    kinds = [("Closed", 100), ("Closed", 100), ("Left open", 200), ("Gone", 0)]
+    rows = [(f"9:{11 + 3 * n}:07", *kind) for n, kind in enumerate(kinds * 2)]
+    with pytest.raises(InputError, match=r"as in --answered 'Closed,Left open'$"):
+        ccmodel.fit(write("start,status,talk", rows))
+    rows = [(f"9:{11 + 3 * n}:07", "Completed" if n else "Transferred", 90) for n in range(9)]
+    assert "as in --answered Transferred" in str(ccmodel.fit(write("start,status,duration", rows)))
+
+
+@pytest.mark.parametrize(("each_hour", "opens"), [(1, 0), (20, 15)])
+def test_a_lull_in_a_sparse_log_is_not_the_night(write, each_hour, opens):
+    hours = [hour for hour in range(24) if not 11 <= hour < 15]
+    rows = [(f"2025-03-17 {h}:{n + h:02}:{n + h:02}", 90) for h in hours for n in range(each_hour)]
+    assert ccmodel.fit(write("start,talk", rows)).centre.opens == opens * 3600
