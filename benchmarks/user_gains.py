@@ -1,6 +1,6 @@
 """The figures of docs/learned-controls.md: what `Auto(adopt(f))` gains on users' own models.
 
-python benchmarks/user_gains.py gains    variance reduction, time, bias and coverage (half an hour)
+python benchmarks/user_gains.py gains    variance reduction, time, bias and coverage (an hour)
 python benchmarks/user_gains.py cost     the time of MonteCarlo(adopt(f)) against plain runs
 python benchmarks/user_gains.py scale    the cost of watching long runs, and many resources
 python benchmarks/user_gains.py plot     the README's figure, from the file that `gains` wrote
@@ -20,7 +20,7 @@ import numpy as np
 import simpy
 from joblib import Parallel, delayed
 from matplotlib.ticker import LogLocator
-from scipy.special import stdtrit
+from scipy import special
 from user_models import HELD_OUT, MODELS
 
 import variance as vr
@@ -88,7 +88,7 @@ def figures(found):
         mean, low, high, crude, variance = rows.transpose(2, 0, 1)
         # Averaging the same runs is unbiased, so any bias shows in the gap.
         gap = mean - crude
-        student = 2 * stdtrit(runs - 1, 0.975) * (variance / runs) ** 0.5
+        student = 2 * special.stdtrit(runs - 1, 0.975) * (variance / runs) ** 0.5
         table[str(runs)] = {
             "reduction": geometric_mean(of_a_run / runs / mean.var(0, ddof=1)),
             "bias": (

@@ -2,6 +2,7 @@
 
 import io
 import marshal
+import pkgutil
 import sys
 import time
 from collections.abc import Collection
@@ -10,6 +11,7 @@ from types import CodeType
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 
 from variance.errors import ModelError
 from variance.models import Model, evaluate
@@ -40,6 +42,10 @@ class _Pickler(cloudpickle.Pickler):
         # cloudpickle would drop the name of the code's file, which a traceback needs.
         if type(value) is CodeType:
             return marshal.loads, (marshal.dumps(value),)
+        # pickle would look for SciPy's special functions in the script that imported them.
+        special = sys.modules.get("scipy.special")
+        if isinstance(value, np.ufunc) and getattr(special, value.__name__, None) is value:
+            return pkgutil.resolve_name, (f"scipy.special:{value.__name__}",)
         return super().reducer_override(value)
 
 

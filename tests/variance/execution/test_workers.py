@@ -147,6 +147,19 @@ def test_a_module_that_workers_cannot_import_is_sent_to_them(eager, tmp_path, mo
     assert_complete(vr.MonteCarlo(day).run(40, seed=1, workers=2), 40)
 
 
+def test_a_script_may_import_scipys_special_functions_by_name(eager, monkeypatch):
+    from scipy.special import stdtrit
+
+    # A script is among the first modules, so pickle would take it for the function's home.
+    first = next(name for name in sys.modules if name not in ("__main__", "sys"))
+    monkeypatch.setattr(sys.modules[first], "stdtrit", stdtrit, raising=False)
+    estimator = vr.MonteCarlo(lambda streams: stdtrit(5, streams["u"].random()))
+    assert (
+        estimator.run(10, seed=1, workers=2)["value"].mean
+        == estimator.run(10, seed=1)["value"].mean
+    )
+
+
 def test_workers_are_kept_between_runs_until_the_code_is_edited(eager, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     path = tmp_path / "edited.py"
