@@ -43,9 +43,9 @@ class _Pickler(cloudpickle.Pickler):
         if type(value) is CodeType:
             return marshal.loads, (marshal.dumps(value),)
         # pickle would look for SciPy's special functions in the script that imported them.
-        special = sys.modules.get("scipy.special")
-        if isinstance(value, np.ufunc) and getattr(special, value.__name__, None) is value:
-            return pkgutil.resolve_name, (f"scipy.special:{value.__name__}",)
+        name = value.__name__ if isinstance(value, np.ufunc) else None
+        if name and getattr(sys.modules.get("scipy.special"), name, None) is value:
+            return pkgutil.resolve_name, (f"scipy.special:{name}",)
         return super().reducer_override(value)
 
 
