@@ -1,6 +1,6 @@
 """The figures of docs/learned-controls.md: what `Auto(adopt(f))` gains on users' own models.
 
-python benchmarks/user_gains.py gains    variance reduction, time, bias and coverage (an hour)
+python benchmarks/user_gains.py gains    variance reduction, time, bias and coverage
 python benchmarks/user_gains.py cost     the time of MonteCarlo(adopt(f)) against plain runs
 python benchmarks/user_gains.py scale    the cost of watching long runs, and many resources
 python benchmarks/user_gains.py plot     the README's figure, from the file that `gains` wrote
@@ -166,7 +166,7 @@ def plot(tables, path, example="counters"):
     save(figure, path)
 
 
-def cost(names, runs=100, repeats=3):
+def cost(names, runs=100, repeats=5):
     ratios = {}
     for name in names:
         model = MODELS[name]
