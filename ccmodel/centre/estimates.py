@@ -1,6 +1,8 @@
 """Estimating a centre's measures, or the difference between two centres, in one call."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple, Unpack
 
@@ -16,8 +18,10 @@ from ccmodel.centre.scenario import CallCentre
 from ccmodel.centre.skills import MOST_CALLS
 from ccmodel.centre.surprises import Surprises
 from ccmodel.centre.sync import ARRIVALS, Sync
+from ccmodel.errors import InputError
 from variance.checks import whole
 from variance.estimator import MOST_RUNS, RunOptions
+from variance.execution.room import NoRoomError
 from variance.results.notes import Note
 
 METHODS = ("best", "crude", "antithetic", "controls", "stratified", "combined", "auto")
@@ -78,7 +82,8 @@ def simulate(
     """
     sides = {"": _model(centre, engine, sync, by_period, day)}
     choice = _choose(sides, method, days)
-    return _with_notes(choice.estimator.run(days, seed, **options), choice.fallback, sides)
+    with _too_many_days():
+        return _with_notes(choice.estimator.run(days, seed, **options), choice.fallback, sides)
 
 
 def compare(
@@ -130,7 +135,8 @@ def compare(
         for side, centre, own in zip(("before.", "after."), centres, rules, strict=True)
     }
     choice = _choose(sides, method, days, common)
-    return _with_notes(choice.estimator.run(days, seed, **options), choice.fallback, sides)
+    with _too_many_days():
+        return _with_notes(choice.estimator.run(days, seed, **options), choice.fallback, sides)
 
 
 def estimator(
@@ -171,6 +177,15 @@ def estimator(
     if choice.fallback and method != "best":
         warnings.warn(choice.fallback, stacklevel=2)
     return choice.estimator
+
+
+@contextmanager
+def _too_many_days() -> Iterator[None]:
+    """A run that would not fit is bad input, which callers catch as an `InputError`."""
+    try:
+        yield
+    except NoRoomError as error:
+        raise InputError(f"days: {error}") from None
 
 
 def _checked(centre: CallCentre) -> CallCentre:

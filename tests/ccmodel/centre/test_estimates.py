@@ -9,6 +9,7 @@ from scipy import stats
 import ccmodel
 import variance as vr
 from ccmodel.centre.estimates import METHODS
+from variance.execution import room
 
 SMALL = ccmodel.example().replace(period=600, calls=[20, 30, 10], agents=[3, 5, 2])
 SKILLED = ccmodel.CallCentre(
@@ -221,3 +222,10 @@ def test_a_centre_does_not_differ_from_itself():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         ccmodel.simulate(SMALL, **options)
+
+
+@pytest.mark.parametrize(("call", "centres"), [(ccmodel.simulate, 1), (ccmodel.compare, 2)])
+def test_more_days_than_would_fit_are_bad_input(call, centres, monkeypatch):
+    monkeypatch.setattr(room, "memory_limit", lambda: 4e9)
+    with pytest.raises(ccmodel.InputError, match=r"^days: 1,000,000,000 runs would need .* GB"):
+        call(*[SMALL] * centres, days=10**9)
