@@ -62,7 +62,7 @@ def methods(cls):
     """Its public methods that are ours, less a stream's copies of NumPy's, which NumPy explains."""
     for name, member in inspect.getmembers(cls, inspect.isroutine):
         ours = (getattr(member, "__module__", None) or "").startswith(OURS)
-        if ours and name[0] != "_" and not hasattr(Generator, name):
+        if ours and callable(member) and name[0] != "_" and not hasattr(Generator, name):
             yield name, member
 
 
